@@ -1,0 +1,1 @@
+"""MicroPython firmware of a unit."""

@@ -1,0 +1,17 @@
+"""Errors a user can cure. Each message is one sentence that names the cause and the cure."""
+
+
+class MicromoveError(Exception):
+    """Root of every error that micromove raises on purpose."""
+
+
+class InputError(MicromoveError, ValueError):
+    """A file, array or option cannot be used as given."""
+
+
+class StudyError(MicromoveError):
+    """A study cannot be opened, read or written."""
+
+
+class LinkError(MicromoveError):
+    """Bluetooth or a unit cannot be reached."""

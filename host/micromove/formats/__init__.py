@@ -1,0 +1,1 @@
+"""Readers of recordings made with other systems."""

@@ -1,0 +1,1 @@
+"""The Bluetooth link to units."""

@@ -1,0 +1,1 @@
+"""One session type for units and imported files."""

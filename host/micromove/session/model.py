@@ -1,0 +1,115 @@
+"""What a session is, wherever its data came from. Times are seconds from the session's start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class UnitSpikes:
+    """Spikes as a unit took them. `index` counts from the run's first sample."""
+
+    index: NDArray[np.int64]
+    amplitude: NDArray[np.float64]
+    peak: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Consecutive samples of one node, none missing. A gap or a reboot ends a run.
+
+    Sample times lie on straight lines between the knots (`knot_index`, `knot_s`), which span the run
+    from index 0 to index `samples`. A steady clock needs only those two.
+    """
+
+    knot_index: NDArray[np.int64]
+    knot_s: NDArray[np.float64]
+    still: NDArray[np.bool_]  # [sample]
+    clipped: NDArray[np.bool_]  # [sample]
+    signal: NDArray[np.float64] | None = None  # [sample]; None at level `spikes`
+    unit_spikes: UnitSpikes | None = None  # None for files
+    # "gyr" deg/s, "acc" m/s², "mag" as the source gave it; each [sample, 3], NaN where not read
+    axes: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    # Why the run has no place on the session's clock. Its knots then give durations only: it counts in
+    # the node's own measures and coverage, and in no task and no pair.
+    unaligned: str | None = None
+
+    @property
+    def samples(self) -> int:
+        return len(self.still)
+
+    @property
+    def start_s(self) -> float:
+        return float(self.knot_s[0])
+
+    @property
+    def end_s(self) -> float:
+        """One sample period after the last sample."""
+        return float(self.knot_s[-1])
+
+    @property
+    def rate_hz(self) -> float:
+        return self.samples / (self.end_s - self.start_s)
+
+    def time_s(self, index: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(np.interp(np.asarray(index, dtype=float), self.knot_index, self.knot_s))
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Time that a node did not record, or whose record is lost."""
+
+    start_s: float
+    length_s: float
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """One sensor at one site of one person."""
+
+    site: str
+    participant: str | None
+    level: str  # spikes, speed or raw
+    runs: tuple[Run, ...]  # in order of time; empty if nothing arrived
+    gaps: tuple[Gap, ...] = ()
+    unit: str | None = None
+    sync_error_s: float | None = None  # bound on the error of its times; None for files
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch spent on one task, `end_s` excluded. A task may have several."""
+
+    task: str
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Marker:
+    time_s: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """One recording of one or two people."""
+
+    nodes: Mapping[str, Node]  # by name: the site, or `participant/site` when there are two people
+    duration_s: float
+    nominal_rate_hz: float
+    method: str  # peak or deviation
+    signal: str  # angular-speed or acceleration
+    source: str  # units or files
+    id: str | None = None  # None until stored
+    synthetic: bool = False
+    started_utc_s: float | None = None  # Unix time; None when a file does not say
+    zone: str | None = None  # the wearer's IANA time zone
+    segments: tuple[Segment, ...] = ()
+    markers: tuple[Marker, ...] = ()
+    warnings: tuple[str, ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # JSON values

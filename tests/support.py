@@ -1,0 +1,42 @@
+"""What tests in every folder share. Loaded as a pytest plugin."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of public recordings."""
+    folder = Path(os.environ.get("MICROMOVE_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public recordings are missing: set MICROMOVE_TEST_DATA to their folder")
+    return folder
+
+
+@pytest.fixture
+def micromove(tmp_path):
+    """Run the real command in a scratch folder and check its exit code."""
+
+    def run(*arguments, exit_code=0, **options):
+        environment = {name: value for name, value in os.environ.items() if name != "MICROMOVE_STUDY"}
+        result = subprocess.run(
+            [sys.executable, "-m", "micromove", *map(str, arguments)],
+            **{"cwd": tmp_path, "env": environment, "input": "", "timeout": 300, **options},
+            capture_output=True,
+            text=True,
+        )
+        assert "Traceback" not in result.stderr, result.stderr
+        assert result.returncode == exit_code, result.stderr
+        return result
+
+    return run
