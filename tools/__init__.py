@@ -1,0 +1,1 @@
+"""Builds, benchmarks and validation runs. Start each as `python -m tools.NAME`."""
