@@ -1,1 +1,1 @@
-"""Arrays in, frozen results out, no I/O."""
+"""Arrays in, frozen results out, no I/O. NaN marks a missing sample everywhere."""

@@ -1,0 +1,124 @@
+"""Approximate entropy, and the delay that it is embedded with."""
+
+import math
+from numbers import Real
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from micromove.errors import InputError
+from micromove.measures.arrays import Floats, Ints, as_count, as_floats
+
+MAX_DELAY = 20
+_MAX_PATTERN_BITS = 16
+_MAX_DENSE_SAMPLES = 3000  # longer series go through a k-d tree, to bound the memory
+
+
+def approximate_entropy(x: ArrayLike, *, m: int, delay: int = 1, r: float | None = None) -> float:
+    """Approximate entropy `phi(m) - phi(m + 1)` in nats.
+
+    Templates are `m` samples, `delay` apart. Two match when their Chebyshev distance is at most `r`
+    (default: 0.2 sample standard deviations), and each matches itself. Templates that hold a NaN are left
+    out. A strictly periodic series can give a value just below 0, which is returned as it is.
+    """
+    values = as_floats("x", x)
+    m, delay = as_count("m", m), as_count("delay", delay)
+    if r is not None and not (isinstance(r, Real) and 0 <= r < math.inf):
+        raise InputError(f"r is {r!r}: pass a tolerance of 0 or more, or None for 0.2 standard deviations.")
+    if values.size < m * delay + 2:
+        raise _too_short(m, delay)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    two_valued = not ((values > low) & (values < high)).any()
+    # The default tolerance is always below the step of a two-valued series, so matching is exact.
+    if two_valued and m < _MAX_PATTERN_BITS and (r is None or r < high - low):
+        return _binary_entropy(values, high, m, delay)
+
+    if np.count_nonzero(~np.isnan(_templates(values, m + 1, delay)).any(axis=1)) < 2:
+        raise _too_short(m, delay)
+    tolerance = 0.2 * float(np.nanstd(values, ddof=1)) if r is None else float(r)
+    count = _dense_matches if values.size <= _MAX_DENSE_SAMPLES else _tree_matches
+    shorter, longer = count(values, m, delay, tolerance)
+    return float(np.log(shorter / shorter.size).mean() - np.log(longer / longer.size).mean())
+
+
+def _too_short(m: int, delay: int) -> InputError:
+    return InputError(
+        f"x has fewer than 2 templates without NaN for m={m} and delay={delay}: "
+        "pass a longer series, or a smaller m or delay."
+    )
+
+
+def _binary_entropy(values: Floats, high: float, m: int, delay: int) -> float:
+    """Count patterns instead of comparing templates, in linear time."""
+    bits = (values == high).astype(np.int64)
+    missing = np.isnan(values)
+    has_missing = missing.any()
+    if has_missing:
+        bits[missing] = -1  # sets the sign bit of every pattern that it joins
+    patterns, phi = bits, []
+    for length in range(1, m + 2):
+        if length > 1:
+            patterns = (patterns[:-delay] << 1) | bits[(length - 1) * delay :]
+        if length >= m:
+            whole = patterns[patterns >= 0] if has_missing else patterns
+            if whole.size < 2:
+                raise _too_short(m, delay)
+            counts = np.bincount(whole)
+            shares = counts[counts > 0] / whole.size
+            phi.append(float(shares @ np.log(shares)))
+    return phi[0] - phi[1]
+
+
+def _templates(values: Floats, length: int, delay: int) -> Floats:
+    return sliding_window_view(values, (length - 1) * delay + 1)[:, ::delay]
+
+
+def _dense_matches(values: Floats, m: int, delay: int, r: float) -> list[Floats]:
+    """Matches of each whole template of `m`, then of `m + 1`, samples."""
+    levels, level = np.unique(values, return_inverse=True)  # a spike train is mostly one level
+    near = (np.abs(levels[:, None] - levels) <= r).take(level, axis=1).take(level, axis=0)
+    match, result = near, []
+    for length in range(1, m + 2):
+        if length > 1:
+            offset = (length - 1) * delay
+            match = match[:-delay, :-delay] & near[offset:, offset:]
+        if length >= m:
+            counts = match.view(np.uint8).sum(axis=0, dtype=np.uint16)
+            result.append(counts[counts > 0].astype(np.float64))  # with a NaN, not even a self-match
+    return result
+
+
+def _tree_matches(values: Floats, m: int, delay: int, r: float) -> list[Floats]:
+    from scipy.spatial import KDTree
+
+    result = []
+    for length in (m, m + 1):
+        templates = _templates(values, length, delay)
+        templates = templates[~np.isnan(templates).any(axis=1)]
+        distinct, repeats = np.unique(templates, axis=0, return_counts=True)
+        counts = KDTree(templates).query_ball_point(distinct, r, p=np.inf, return_length=True)
+        result.append(np.repeat(counts, repeats).astype(np.float64))
+    return result
+
+
+def embedding_delays(binary_trains: Floats) -> Ints:
+    """For each of `binary_trains[window, sample]`, the first local minimum of average mutual information.
+
+    The information at delay 0 is the train's entropy, so 1 can be a minimum. With none by 20, it is 20.
+    """
+    states = (binary_trains == 0, binary_trains == 1)
+    packed_now = [np.packbits(state, axis=1) for state in states]
+    joint = np.empty((2, 2, MAX_DELAY + 2, len(binary_trains)))
+    for delay in range(MAX_DELAY + 2):
+        for later, state in enumerate(states):
+            packed_later = np.packbits(state[:, delay:], axis=1)
+            for now, packed in enumerate(packed_now):
+                both = packed[:, : packed_later.shape[1]] & packed_later
+                joint[now, later, delay] = np.bitwise_count(both).sum(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        joint /= joint.sum(axis=(0, 1))
+        independent = joint.sum(axis=0, keepdims=True) * joint.sum(axis=1, keepdims=True)
+        information = np.nansum(joint * np.log(joint / independent), axis=(0, 1))
+    minimum = (information[1:-1] < information[:-2]) & (information[1:-1] <= information[2:])
+    return np.where(minimum.any(axis=0), minimum.argmax(axis=0) + 1, MAX_DELAY)

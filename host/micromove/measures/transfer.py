@@ -1,0 +1,130 @@
+"""Transfer entropy between binary trains, raw and corrected by circular shifts."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from micromove.errors import InputError
+from micromove.measures.arrays import Floats, Ints, as_count, as_floats
+
+SURROGATES = 20
+_SEED = 0
+_MAX_HISTORY = 32
+_MAX_TABLE_CELLS = 1 << 20
+
+
+def transfer_entropy(source: ArrayLike, target: ArrayLike, *, k: int, l: int, u: int = 1) -> float:
+    """Plug-in transfer entropy in bits from one binary train to another, not corrected for bias.
+
+    It is what `source[n-u-l+1 .. n-u]` tells about `target[n]` beyond `target[n-k .. n-1]`. Rows that hold
+    a NaN are left out. Long histories on short trains give mostly bias: compare with shifted sources.
+    """
+    k, l = as_count("k", k, most=_MAX_HISTORY), as_count("l", l, most=_MAX_HISTORY)
+    u = as_count("u", u)
+    source_train, target_train = _as_binary("source", source), _as_binary("target", target)
+    if source_train.size != target_train.size:
+        raise InputError(
+            f"source has {source_train.size} samples and target {target_train.size}: "
+            "put both trains on one time grid."
+        )
+    first = max(k, u + l - 1)
+    if target_train.size > first:
+        sources = _Sources(_number(_patterns(source_train, l))[None, first - u : -u])
+        bits = float(sources.transfer_bits(target_train, k, first)[0])
+        if not np.isnan(bits):
+            return bits
+    raise InputError(
+        f"The trains have no row without NaN for k={k}, l={l} and u={u}: "
+        "pass longer trains or shorter histories."
+    )
+
+
+def window_transfer(trains: Floats, *, k: int, l: int, u: int, min_shift: int) -> tuple[Floats, Floats]:
+    """Raw and corrected transfer entropy [source, target] among binary `trains[node, sample]`.
+
+    The correction subtracts the mean over seeded circular shifts of the source, each of at least
+    `min_shift` samples either way.
+    """
+    nodes, samples = trains.shape
+    first = max(k, u + l - 1)
+    shifts = np.random.default_rng(_SEED).integers(min_shift, samples - min_shift, SURROGATES, endpoint=True)
+    states = np.stack([_number(_patterns(train, l)) for train in trains])
+    rotations = sliding_window_view(np.tile(states, 2), samples - first, axis=1)
+    shifted = rotations[:, (first - u - np.append(0, shifts)) % samples]
+    sources = _Sources(shifted.reshape(-1, samples - first))
+    bits = np.stack([sources.transfer_bits(train, k, first) for train in trains], axis=-1)
+    bits = bits.reshape(nodes, 1 + SURROGATES, nodes)
+    bits[np.arange(nodes), :, np.arange(nodes)] = np.nan
+    return bits[:, 0], bits[:, 0] - bits[:, 1:].mean(axis=1)
+
+
+def _as_binary(name: str, values: ArrayLike) -> Floats:
+    train = as_floats(name, values)
+    if not ((train == 0) | (train == 1) | np.isnan(train)).all():
+        raise InputError(f"{name} holds values other than 0, 1 and NaN: pass the binary spike train.")
+    return train
+
+
+def _patterns(train: Floats, length: int) -> Ints:
+    """The `length` bits that end at each sample, wrapping round the start; negative if one is missing."""
+    bits = np.where(np.isnan(train), -1, train).astype(np.int64)
+    bits = np.concatenate([bits[bits.size - length + 1 :], bits])
+    patterns = bits[: train.size].copy()
+    for offset in range(1, length):
+        patterns <<= 1
+        patterns |= bits[offset : offset + train.size]
+    return patterns
+
+
+def _number(patterns: Ints) -> Ints:
+    """Number the patterns that occur from 1, to keep the count tables small. Missing ones get 0."""
+    patterns = np.maximum(patterns, -1) + 1
+    if patterns.max() > patterns.size:
+        return np.unique(np.append(0, patterns), return_inverse=True)[1][1:]
+    occurs = np.bincount(patterns) > 0
+    occurs[0] = False
+    return np.cumsum(occurs)[patterns]
+
+
+class _Sources:
+    """Numbered source histories [source, row], ready to be counted against any target in one pass."""
+
+    def __init__(self, states: Ints) -> None:
+        self._states = states
+        self._shape = (int(states.max()) + 1, len(states))
+        self._cells = states * len(states) + np.arange(len(states))[:, None]
+        counts = np.arange(states.shape[1] + 1)
+        self._count_bits = counts * np.log2(np.maximum(counts, 1))
+
+    def transfer_bits(self, target: Floats, k: int, first: int) -> Floats:
+        """One value per source, NaN if it shares no whole row with `target[first:]`."""
+        history = _number(_patterns(target, k)[first - 1 : -1])
+        history[np.isnan(target[first:])] = 0
+        outcome = history * 2 + (target[first:] == 1)
+        block = self._shape[0] * self._shape[1]
+        cells = (int(history.max()) + 1) * 2 * block
+        if cells > _MAX_TABLE_CELLS:
+            return np.array([self._sparse_bits(outcome, states) for states in self._states])
+        table = np.bincount((self._cells + outcome * block).ravel(), minlength=cells)
+        joint = table.reshape(-1, 2, *self._shape)[1:, :, 1:]  # [history, next, source state, source]
+        alone = joint.sum(axis=2)
+        total = (
+            self._count_bits[joint].sum(axis=(0, 1, 2))
+            - self._count_bits[joint.sum(axis=1)].sum(axis=(0, 1))
+            - self._count_bits[alone].sum(axis=(0, 1))
+            + self._count_bits[alone.sum(axis=1)].sum(axis=0)
+        )
+        rows = alone.sum(axis=(0, 1))
+        return np.asarray(np.maximum(total, 0) / np.where(rows > 0, rows, np.nan))
+
+    def _sparse_bits(self, outcome: Ints, states: Ints) -> float:
+        """The same sums by sorting, for histories whose table would not fit."""
+        whole = (outcome > 1) & (states > 0)
+        if not whole.any():
+            return np.nan
+        outcome, states, width = outcome[whole], states[whole], self._shape[0]
+        joint, given_both, alone, given_history = (
+            self._count_bits[np.unique(cells, return_counts=True)[1]].sum()
+            for cells in (outcome * width + states, outcome // 2 * width + states, outcome, outcome // 2)
+        )
+        return max(float(joint - given_both - alone + given_history), 0.0) / outcome.size
