@@ -21,7 +21,7 @@ def as_floats(name: str, values: ArrayLike, *, shape: tuple[str, ...] = ("sample
         if np.iscomplexobj(values):
             raise TypeError("complex values")
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.where(np.ma.getmaskarray(values), np.nan, np.asarray(values))
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(

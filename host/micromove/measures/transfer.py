@@ -83,7 +83,7 @@ def _number(patterns: Ints) -> Ints:
         return np.unique(np.append(0, patterns), return_inverse=True)[1][1:]
     occurs = np.bincount(patterns) > 0
     occurs[0] = False
-    return np.cumsum(occurs)[patterns]
+    return np.cumsum(occurs, dtype=np.int64)[patterns]
 
 
 class _Sources:

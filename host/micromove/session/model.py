@@ -78,6 +78,8 @@ class Node:
     gaps: tuple[Gap, ...] = ()
     unit: str | None = None
     sync_error_s: float | None = None  # bound on the error of its times; None for files
+    # Set where files share no clock: only nodes with the same value form a pair.
+    clock: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,3 +115,5 @@ class Session:
     markers: tuple[Marker, ...] = ()
     warnings: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)  # JSON values
+    # The recording as it came, if this one was resampled from it. A study stores that one.
+    resampled_from: "Session | None" = None

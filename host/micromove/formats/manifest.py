@@ -1,0 +1,122 @@
+"""Manifests and participant sheets: which files belong to whom, and what is known about each person."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from micromove.errors import InputError
+from micromove.formats.columns import site_name
+from micromove.formats.numbers import NumberReader
+from micromove.formats.recording import Source, sources_of
+from micromove.formats.scales import gyro_unit_named
+from micromove.formats.text import Sheet, checked_name, clean, name_key, open_sheet
+from micromove.formats.timing import checked_rate
+
+MAX_ROWS = 100_000
+_OWN_COLUMNS = ("path", "participant", "task", "site", "rate_hz", "gyro_unit")
+
+
+@dataclass
+class Manifest:
+    sources: dict[str, list[Source]] = field(default_factory=dict)  # by participant
+    attributes: dict[str, dict[str, str]] = field(default_factory=dict)  # by participant, then column
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_manifest(path: Path, *, rate_hz: float | None = None, gyro_unit: str | None = None) -> Manifest:
+    """`rate_hz` and `gyro_unit` stand in for empty cells. Every file is checked to exist, none is read."""
+    manifest = Manifest()
+    numbers = NumberReader(path)
+    for line, row in _read_people(path, ("path", "participant"), manifest):
+        where = f"{path}, line {line}"
+        own_rate_hz = float(numbers.read([row.get("rate_hz", "")], [line], "rate_hz")[0])
+        unit, task, site = (clean(row.get(column, "")) for column in ("gyro_unit", "task", "site"))
+        source = Source(
+            path=_existing_file(path.parent, row["path"].strip(), where),
+            rate_hz=rate_hz if math.isnan(own_rate_hz) else checked_rate(own_rate_hz, f"{where}: rate_hz"),
+            gyro_unit=gyro_unit_named(unit, f"{where}: gyro_unit") if unit else gyro_unit and str(gyro_unit),
+            task=checked_name(task, f"{where}: the task") if task else None,
+            site=checked_name(site_name(site), f"{where}: the site") if site else None,
+        )
+        manifest.sources.setdefault(row["participant"], []).append(source)
+    numbers.finish()
+    return manifest
+
+
+def manifest_of(
+    paths: Sequence[Path], participant: str, *, rate_hz: float | None, gyro_unit: str | None
+) -> Manifest:
+    """One person's files, as if a manifest listed them."""
+    return Manifest({checked_name(participant, "The participant"): sources_of(paths, rate_hz, gyro_unit)})
+
+
+def read_participants(path: Path) -> Manifest:
+    """A sheet of attributes alone, for people whose sessions come from elsewhere."""
+    manifest = Manifest()
+    _read_people(path, ("participant",), manifest)
+    return manifest
+
+
+def _read_people(
+    path: Path, required: tuple[str, ...], manifest: Manifest
+) -> list[tuple[int, dict[str, str]]]:
+    """Fill in the manifest's attributes, and return each row's line and own columns."""
+
+    def is_header(cells: list[str]) -> bool:
+        return len(cells) > 1 and {*required} <= {*map(name_key, cells)}
+
+    rows: list[tuple[int, dict[str, str]]] = []
+    expected = " and ".join(required if len(required) > 1 else (*required, "attribute")) + " columns"
+    with open_sheet(path, is_header, expected) as sheet:
+        columns = _column_names(sheet)
+        for line, cells in sheet.rows:
+            if not "".join(cells).strip():
+                continue
+            where = f"{path}, line {line}"
+            if "".join(cells[len(columns) :]).strip():
+                raise InputError(f"{where}: more cells than the header; quote any that holds a separator.")
+            if len(rows) == MAX_ROWS:
+                raise InputError(f"{path} has over {MAX_ROWS} rows: split it into parts.")
+            row = dict.fromkeys(required, "") | dict(zip(columns, cells, strict=False))
+            if [clean(cell) for cell in cells[: len(columns)]] == sheet.header:
+                continue  # sheets that were joined repeat their header
+            person = row["participant"] = checked_name(row["participant"], f"{where}: the participant")
+            _add_attributes(manifest.attributes.setdefault(person, {}), row, where)
+            rows.append((line, row))
+    if not rows:
+        raise InputError(f"{path} has column names but no rows: list its files or people under them.")
+    manifest.warnings += sheet.encoding_warnings([*columns, *(c for _, row in rows for c in row.values())])
+    return rows
+
+
+def _column_names(sheet: Sheet) -> list[str]:
+    keys = [name_key(name) for name in sheet.header]
+    for key in keys:
+        if key and keys.count(key) > 1:
+            raise InputError(f"{sheet.path} has two columns named {key}: remove or rename one.")
+    return [key if key in _OWN_COLUMNS else name for key, name in zip(keys, sheet.header, strict=True)]
+
+
+def _add_attributes(attributes: dict[str, str], row: dict[str, str], where: str) -> None:
+    for column, cell in row.items():
+        value = clean(cell)
+        if column and column not in _OWN_COLUMNS and value and attributes.setdefault(column, value) != value:
+            raise InputError(
+                f"{where}: {column} of {row['participant']} is {value!r} here and {attributes[column]!r} "
+                "above; a person has one value for each extra column."
+            )
+
+
+def _existing_file(folder: Path, cell: str, where: str) -> Path:
+    if not cell:
+        raise InputError(f"{where}: the path is empty; fill it in or remove that line.")
+    for spelling in (cell, cell.replace("\\", "/")):  # the manifest may have been written on Windows
+        try:
+            if (folder / spelling).is_file():
+                return folder / spelling
+        except OSError:
+            continue
+    raise InputError(
+        f"{where}: there is no file {cell[:200]!r}; paths are relative to the manifest's folder."
+    )

@@ -1,0 +1,62 @@
+"""Numbers in text cells, with either decimal mark but never a guess between them."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from micromove.errors import InputError
+from micromove.measures.arrays import Floats
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+_GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")  # 1,234 reads both ways
+_LARGEST = 1e20  # holds Unix time in nanoseconds
+
+
+class NumberReader:
+    """Reads one file's cells. Call `finish` after the last, when the file's decimal mark is known."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._saw_point = False
+        self._first_comma: tuple[int, str] | None = None
+        self._comma_is_decimal = False
+
+    def read(self, cells: Sequence[str], lines: Sequence[int], column: str) -> Floats:
+        text = "".join(cells)
+        self._saw_point |= "." in text
+        if "," in text and not self._comma_is_decimal:
+            commas = [(line, cell) for line, cell in zip(lines, cells, strict=True) if "," in cell]
+            self._first_comma = self._first_comma or commas[0]
+            self._comma_is_decimal = not all(_GROUPED.fullmatch(cell) for _, cell in commas)
+        try:
+            values = np.array(cells, dtype=np.float64)
+            if "_" not in text and not (np.abs(values) > _LARGEST).any():
+                return values
+        except ValueError:
+            pass
+        return np.array([self._cell(cell, line, column) for cell, line in zip(cells, lines, strict=True)])
+
+    def finish(self) -> None:
+        if self._first_comma and (self._saw_point or not self._comma_is_decimal):
+            line, cell = self._first_comma
+            raise InputError(
+                f"{self._path}, line {line}: the comma in {cell!r} may be a decimal mark or group thousands; "
+                "save every number with a decimal point and no grouping."
+            )
+
+    def _cell(self, cell: str, line: int, column: str) -> float:
+        text = cell.strip()
+        if text.casefold() in _MISSING:
+            return np.nan
+        try:
+            value = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+            if "_" not in text and abs(value) <= _LARGEST:
+                return value
+        except ValueError:
+            pass
+        raise InputError(
+            f"{self._path}, line {line}: {cell[:40]!r} in column {column} is not a usable number; "
+            "correct it, or leave the cell empty if the value is missing."
+        )
