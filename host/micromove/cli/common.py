@@ -2,13 +2,18 @@
 
 import json
 import sys
+import time
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
+from micromove.errors import InputError
+
 DEFAULT_STUDY = Path("micromove-study")
+DEFAULT_STILL_SPAN_DPS = 0.5  # as in measures.spikes, which cannot be imported without NumPy
 
 
 class Method(StrEnum):
@@ -21,6 +26,22 @@ class Signal(StrEnum):
     acceleration = "acceleration"
 
 
+class GyroUnit(StrEnum):
+    degrees = "deg/s"
+    radians = "rad/s"
+
+
+def _checked_rate(rate_hz: float | None) -> float | None:
+    if rate_hz is None:
+        return None
+    from micromove.formats.timing import checked_rate
+
+    try:
+        return checked_rate(rate_hz, "it")
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from error
+
+
 StudyOption = Annotated[
     Path, typer.Option("--study", envvar="MICROMOVE_STUDY", help="The study's folder, made on first use.")
 ]
@@ -29,11 +50,59 @@ MethodOption = Annotated[
     Method, typer.Option("--method", help="Take spikes from the signal's peaks, or from its deviation.")
 ]
 SignalOption = Annotated[Signal, typer.Option("--signal", help="The signal that spikes are taken from.")]
+RateOption = Annotated[
+    float | None,
+    typer.Option(
+        "--rate", metavar="HZ", callback=_checked_rate, help="The rate of a table with no time column."
+    ),
+]
+GyroUnitOption = Annotated[
+    GyroUnit | None, typer.Option("--gyro-unit", help="The gyro's unit, where the file does not show it.")
+]
+ResampleOption = Annotated[
+    float | None,
+    typer.Option(
+        "--resample",
+        metavar="HZ",
+        callback=_checked_rate,
+        help="Bring the axes to this rate before taking spikes.",
+    ),
+]
+StillSpanOption = Annotated[
+    float,
+    typer.Option(
+        "--still-span",
+        metavar="DEG/S",
+        min=0,
+        max=100,
+        help="Mask each second whose angular speed spans less.",
+    ),
+]
+CsvOption = Annotated[bool, typer.Option("--csv", help="Print one figure a row, as CSV.")]
+
+_Item = TypeVar("_Item")
+_PROGRESS_EVERY_S = 5
 
 
 def say(message: str) -> None:
     """Progress, warnings and errors go to stderr, so stdout holds only the result."""
     print(message, file=sys.stderr, flush=True)
+
+
+def with_progress(items: Iterable[_Item], total: int, what: str) -> Iterator[_Item]:
+    """A bar on a terminal; elsewhere a line every few seconds, so that quick work stays quiet."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import track
+
+        yield from track(items, what, total=total, console=Console(stderr=True), transient=True)
+        return
+    said = time.monotonic()
+    for done, item in enumerate(items, start=1):
+        yield item
+        if time.monotonic() - said > _PROGRESS_EVERY_S:
+            say(f"{what}: {done} of {total}")
+            said = time.monotonic()
 
 
 def print_json(document: object) -> None:

@@ -1,1 +1,1 @@
-"""Analyses over many people."""
+"""Analyses across people."""

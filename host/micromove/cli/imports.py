@@ -1,0 +1,123 @@
+"""`micromove import`: store recordings from files in the study."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from micromove.cli import common
+from micromove.cli.layout import counted, paragraph
+from micromove.study.listing import participant_attributes, session_rows
+from micromove.study.study import Study
+
+if TYPE_CHECKING:
+    from micromove.formats.assembly import Settings
+    from micromove.formats.manifest import Manifest
+    from micromove.session.model import Session
+    from micromove.study.imports import Imported
+
+
+def import_files(
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PATH...]", help="One person's tables.")
+    ] = None,
+    participant: Annotated[str | None, typer.Option(metavar="ID", help="Whose tables they are.")] = None,
+    manifest: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="A table of files: path, participant, any attributes.")
+    ] = None,
+    participants: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="A table of attributes alone: participant, then any others."),
+    ] = None,
+    rate_hz: common.RateOption = None,
+    gyro_unit: common.GyroUnitOption = None,
+    method: common.MethodOption = common.Method.peak,
+    signal: common.SignalOption = common.Signal.angular_speed,
+    resample_hz: common.ResampleOption = None,
+    still_span_dps: common.StillSpanOption = common.DEFAULT_STILL_SPAN_DPS,
+    study: common.StudyOption = common.DEFAULT_STUDY,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Store recordings in the study, all or nothing.
+
+    \b
+    Examples:
+      micromove import walk.csv --participant 007
+      micromove import --manifest cohort.csv --rate 100 --gyro-unit rad/s
+      micromove import --participants groups.csv
+    """
+    if sum(map(bool, (paths, manifest, participants))) != 1 or bool(paths) != (participant is not None):
+        raise typer.BadParameter(
+            "give PATH... with --participant ID, or --manifest CSV, or --participants CSV."
+        )
+    from micromove.formats.assembly import Settings
+    from micromove.formats.manifest import manifest_of, read_manifest, read_participants
+    from micromove.study.imports import add_sessions
+
+    settings = Settings(str(method), str(signal), resample_hz, still_span_dps)
+    if manifest:
+        plan = read_manifest(manifest, rate_hz=rate_hz, gyro_unit=gyro_unit)
+    elif participants:
+        plan = read_participants(participants)
+    else:
+        plan = manifest_of(paths or [], participant or "", rate_hz=rate_hz, gyro_unit=gyro_unit)
+    with Study(study) as store:
+        before = participant_attributes(store.database)
+        imported = add_sessions(store.database, _sessions(plan, settings), plan.attributes)
+        warnings = [*plan.warnings, *_attribute_warnings(store, plan, before)]
+    for warning in warnings:
+        common.say(f"Warning: {warning}")
+    if as_json:
+        rows = [{"id": item.id, "participants": item.participants, "new": item.new} for item in imported]
+        common.print_json({"sessions": rows, "warnings": warnings})
+    else:
+        paragraph(_outcome(imported, len(plan.attributes), study))
+
+
+def _sessions(plan: Manifest, settings: Settings) -> Iterator[Session]:
+    """Read each person's files, and add their warnings to the plan's, each once."""
+    from micromove.formats.assembly import assemble
+
+    warned = defaultdict(list)
+    for person, sources in common.with_progress(
+        plan.sources.items(), len(plan.sources), "Reading participants"
+    ):
+        session = assemble(sources, settings, person)
+        for warning in session.warnings:
+            warned[warning].append(person)
+        yield session
+    plan.warnings += [f"{_some(people)}: {warning}" for warning, people in warned.items()]
+
+
+def _attribute_warnings(store: Study, plan: Manifest, before: dict[str, dict[str, str]]) -> Iterator[str]:
+    after = participant_attributes(store.database)
+    changed = [person for person, old in before.items() if not old.items() <= after[person].items()]
+    if changed:
+        yield f"{_some(changed)}: attributes that were stored earlier now have new values."
+    recorded = {person for row in session_rows(store.database) for person in row["participants"]}
+    if unrecorded := [person for person in plan.attributes if person not in recorded]:
+        yield f"{_some(unrecorded)}: no session yet; ids are text, so 7 is not 007."
+
+
+def _some(people: list[str]) -> str:
+    return ", ".join(people[:3]) + (f" and {len(people) - 3} more" if len(people) > 3 else "")
+
+
+def _outcome(imported: list[Imported], people: int, study: Path) -> str:
+    if not imported:
+        return f"Stored the attributes of {counted(people, 'participant')} in {study}."
+    if len(imported) == 1:
+        session_id = imported[0].id
+        done = (
+            f"Imported session {session_id} into"
+            if imported[0].new
+            else f"Session {session_id} is already in"
+        )
+        return f"{done} {study}."
+    new = sum(item.new for item in imported)
+    already = f"; {len(imported) - new} were already there" if new < len(imported) else ""
+    return f"Imported {counted(new, 'session')} into {study}{already}."

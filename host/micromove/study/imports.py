@@ -1,0 +1,148 @@
+"""Add sessions from files to a study, all or nothing, and read them back."""
+
+import json
+import os
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from micromove.errors import InputError, StudyError
+from micromove.session.model import Session
+from micromove.study import signals
+from micromove.study.database import Database
+
+FOLDER_NAME = "signals"
+_ID_DIGITS = 12
+
+Attributes = Mapping[str, Mapping[str, str]]  # by participant, then column
+
+
+@dataclass(frozen=True)
+class Imported:
+    id: str
+    participants: list[str]
+    new: bool
+
+
+def add_sessions(
+    database: Database, sessions: Iterable[Session], attributes: Attributes | None = None
+) -> list[Imported]:
+    """Store every session, or none. They are read one at a time, and the database is locked only at the end.
+
+    A session that is already there stays as it is, unless its file is damaged, which is then replaced.
+    """
+    folder = database.folder / FOLDER_NAME
+    try:
+        folder.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".importing-", dir=folder) as scratch:
+            staged = [_stage(session, folder, Path(scratch)) for session in sessions]
+            with database.transaction() as sql:
+                imported = [_insert(sql, session, checksum) for session, checksum in staged]
+                _set_attributes(sql, attributes or {})
+                # A crash between here and the commit leaves only files that no row points to.
+                for path in Path(scratch).iterdir():
+                    path.replace(folder / path.name)
+                _sync(folder)
+    except OSError as error:
+        raise StudyError(
+            f"Nothing was imported, because {folder} cannot be written ({error.strerror}): "
+            "free some space or choose another folder with --study."
+        ) from error
+    return imported
+
+
+def load_session(database: Database, session_id: str) -> Session:
+    details = json.loads(database.rows("SELECT details FROM sessions WHERE id = ?", session_id)[0][0])
+    arrays = signals.read(_path(database.folder / FOLDER_NAME, session_id), details["checksum"])
+    return signals.unpack(
+        arrays, id=session_id, warnings=tuple(details["warnings"]), provenance=details["provenance"]
+    )
+
+
+def damaged_imports(database: Database) -> Iterator[str]:
+    """A sentence for each imported session whose signals are missing or fail their checksum."""
+    for session_id, details in database.rows("SELECT id, details FROM sessions WHERE source = 'files'"):
+        problem = _problem(_path(database.folder / FOLDER_NAME, session_id), json.loads(details)["checksum"])
+        if problem:
+            yield problem
+
+
+def _path(folder: Path, session_id: str) -> Path:
+    return folder / f"{session_id}.npz"
+
+
+def _problem(path: Path, checksum: str) -> str | None:
+    try:
+        signals.read(path, checksum)
+    except StudyError as error:
+        return str(error)
+    return None
+
+
+def _stage(session: Session, folder: Path, scratch: Path) -> tuple[Session, str]:
+    """Write the signals to `scratch` unless they are stored, and return the session without them."""
+    if not session.nodes or not all(node.participant for node in session.nodes.values()):
+        raise InputError("A stored session needs a participant for each node: read it with participant=ID.")
+    arrays = signals.pack(session)
+    checksum = signals.checksum(arrays)
+    session_id = checksum[:_ID_DIGITS]
+    if _problem(_path(folder, session_id), checksum):
+        signals.write(_path(scratch, session_id), arrays)
+    nodes = {name: replace(node, runs=()) for name, node in session.nodes.items()}
+    return replace(session, id=session_id, nodes=nodes, resampled_from=None), checksum
+
+
+def _insert(sql: sqlite3.Connection, session: Session, checksum: str) -> Imported:
+    session_id = checksum[:_ID_DIGITS]
+    people = sorted({str(node.participant) for node in session.nodes.values()})
+    if sql.execute("SELECT 1 FROM sessions WHERE id = ?", (session_id,)).fetchone():
+        return Imported(session_id, people, new=False)
+    details = {"checksum": checksum, "warnings": session.warnings, "provenance": dict(session.provenance)}
+    fields = ("id", "synthetic", "method", "signal", "nominal_rate_hz", "started_utc_s", "zone", "duration_s")
+    row: dict[str, Any] = {field: getattr(session, field) for field in fields}
+    level = "raw" if all(node.level == "raw" for node in session.nodes.values()) else "speed"
+    row |= {"source": "files", "level": level, "added_utc_s": time.time(), "details": json.dumps(details)}
+    sql.execute(
+        f"INSERT INTO sessions ({', '.join(row)}) VALUES ({', '.join(f':{key}' for key in row)})", row
+    )
+    sql.executemany("INSERT OR IGNORE INTO participants (id) VALUES (?)", [(person,) for person in people])
+    sql.executemany(
+        "INSERT INTO nodes (session, participant, site) VALUES (?, ?, ?)",
+        [(session_id, node.participant, node.site) for node in session.nodes.values()],
+    )
+    sql.executemany(
+        "INSERT OR IGNORE INTO segments (session, task, start_s, end_s) VALUES (?, ?, ?, ?)",
+        [(session_id, segment.task, segment.start_s, segment.end_s) for segment in session.segments],
+    )
+    sql.executemany(
+        "INSERT OR IGNORE INTO markers (session, time_s, label) VALUES (?, ?, ?)",
+        [(session_id, marker.time_s, marker.label) for marker in session.markers],
+    )
+    return Imported(session_id, people, new=True)
+
+
+def _set_attributes(sql: sqlite3.Connection, attributes: Attributes) -> None:
+    for person, given in attributes.items():
+        sql.execute("INSERT OR IGNORE INTO participants (id) VALUES (?)", (person,))
+        stored = json.loads(
+            sql.execute("SELECT attributes FROM participants WHERE id = ?", (person,)).fetchone()[0]
+        )
+        # `Sex` in one sheet and `sex` in the next are one column.
+        spelling = {column.casefold(): column for column in stored}
+        merged = stored | {spelling.get(column.casefold(), column): value for column, value in given.items()}
+        if merged != stored:
+            sql.execute("UPDATE participants SET attributes = ? WHERE id = ?", (json.dumps(merged), person))
+
+
+def _sync(folder: Path) -> None:
+    """Make the new names outlast a power cut. Windows cannot open a folder for this."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,102 @@
+"""The figures of one node, over a whole session or one task."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from micromove.errors import InputError
+from micromove.measures.arrays import Floats
+from micromove.measures.gamma import MIN_SPIKES, fit_gamma
+from micromove.measures.windows import USABLE_WINDOW
+from micromove.session.tracks import Track
+
+Reasons = dict[str, str]  # why a figure is null, by its key
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredTrack:
+    """A track with its windows measured once, for the session's figures and its task's."""
+
+    track: Track
+    autonomy: Floats  # [window]
+    delay: Floats
+
+    @classmethod
+    def of(cls, track: Track, nominal_rate_hz: float) -> "MeasuredTrack":
+        windows = track.windows(nominal_rate_hz)
+        return cls(track, np.array([w.autonomy for w in windows]), np.array([w.delay for w in windows]))
+
+
+def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[dict[str, Any], Reasons]:
+    tracks = [item.track for item in measured]
+    samples = sum(track.samples for track in tracks)
+    still = sum(track.still_samples for track in tracks)
+    recorded_s = sum(track.recorded_s for track in tracks)
+    amplitudes = _joined([track.amplitude for track in tracks])
+    autonomy = _joined([item.autonomy for item in measured])
+    figures: dict[str, Any] = {
+        "spikes": amplitudes.size,
+        "coverage": min(round(recorded_s / duration_s, 9), 1.0) if duration_s > 0 else 0.0,
+        "rate_hz": round(samples / recorded_s, 6) if samples else None,
+        "still_share": still / samples if samples else None,
+        "clipped_share": sum(track.clipped_samples for track in tracks) / samples if samples else None,
+        "windows": autonomy.size,
+    }
+    reasons: Reasons = {}
+
+    # A unit rounds amplitudes, so one can be exactly 0.5; a Gamma distribution has no room for it.
+    shifted = amplitudes[amplitudes > 0.5] - 0.5
+    intervals_s = _joined([track.intervals_s() for track in tracks])
+    for key, values in (("gamma", amplitudes), ("gamma_shifted", shifted), ("gamma_intervals", intervals_s)):
+        try:
+            figures[key] = _gamma(values)
+        except InputError:
+            figures[key] = None
+            what = "intervals" if key == "gamma_intervals" else "spikes"
+            reasons[key] = (
+                f"a Gamma fit needs {MIN_SPIKES} {what} and there are {values.size}"
+                if values.size < MIN_SPIKES
+                else f"the {what} are all alike, so no Gamma distribution fits"
+            )
+
+    mean = float(autonomy.mean()) if autonomy.size else None
+    control = -math.log(figures["gamma"]["scale"]) if figures["gamma"] else None
+    figures |= {
+        "autonomy": mean,
+        "autonomy_variability": float(autonomy.var(ddof=1)) / mean if mean and autonomy.size > 1 else None,
+        "delay_samples": float(np.median(_joined([m.delay for m in measured]))) if autonomy.size else None,
+        "control": control,
+        "agency": mean / control if mean is not None and control else None,
+    }
+    reasons |= dict.fromkeys(["autonomy", "autonomy_variability", "delay_samples"], f"no {USABLE_WINDOW}")
+    if autonomy.size:
+        reasons["autonomy_variability"] = "it needs 2 usable windows and an autonomy other than 0"
+    reasons["control"] = reasons.get("gamma", "")
+    reasons["agency"] = reasons["control"] or reasons["autonomy"]
+    if still == samples:
+        reasons = dict.fromkeys(
+            figures, "the sensor lay still throughout" if samples else "nothing was recorded"
+        )
+    return figures, {key: reasons[key] for key, value in figures.items() if value is None}
+
+
+def _joined(arrays: list[Floats]) -> Floats:
+    return np.concatenate([np.empty(0), *arrays])
+
+
+def _gamma(values: Floats) -> dict[str, Any]:
+    fit = fit_gamma(values)
+    return {
+        "shape": fit.shape,
+        "scale": fit.scale,
+        "shape_ci": list(fit.shape_ci),
+        "scale_ci": list(fit.scale_ci),
+        "mean": fit.mean,
+        "variance": fit.variance,
+        "skewness": fit.skewness,
+        "kurtosis": fit.kurtosis,
+        "count": fit.count,
+    }

@@ -1,0 +1,100 @@
+"""The figures of every pair of nodes, combined over epochs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from micromove.measures.arrays import Flags, Floats
+from micromove.measures.gamma import MIN_SPIKES
+from micromove.measures.granger import EDGE_P
+from micromove.measures.transfer import SURROGATES
+from micromove.measures.windows import USABLE_WINDOW
+from micromove.summary.epochs import HISTORIES, MIN_ROWS, Epoch
+from micromove.summary.nodes import Reasons
+
+NO_CLOCK = "the files share no clock: put the sensors in one table, or give each file a time column"
+_TOO_LITTLE = {
+    "granger": f"a pair must move together for {MIN_ROWS} samples and {MIN_SPIKES} spikes each",
+    "transfer_entropy": f"a pair must share a {USABLE_WINDOW}",
+}
+
+
+def pair_figures(
+    names: list[str], epochs: Sequence[Epoch], same_clock: Flags, absent: Reasons
+) -> tuple[dict[str, Any], Reasons]:
+    """`absent` says, by node, why it takes no part."""
+    figures = {"granger": _granger(names, epochs), "transfer_entropy": _transfer(names, epochs)}
+    reasons: Reasons = {}
+    for key, counted in (("granger", "segments"), ("transfer_entropy", "windows")):
+        section = figures[key]
+        if section is None:
+            if len(names) - len(absent) < 2:
+                details = "".join(f"; {name}: {reason}" for name, reason in absent.items())
+                reasons[key] = f"pair measures need two nodes{details}"
+            else:
+                reasons[key] = _TOO_LITTLE[key] if same_clock.any() else NO_CLOCK
+            continue
+        missing = (np.array(section[counted]) == 0) & ~np.eye(len(names), dtype=bool)
+        alone = (missing & missing.T).sum(axis=1) == len(names) - 1
+        for node in np.flatnonzero(alone):
+            fallback = _TOO_LITTLE[key] if same_clock[node].any() else NO_CLOCK
+            reasons[f"{key}.{names[node]}"] = absent.get(names[node], fallback)
+        for source, target in np.argwhere(missing & ~alone & ~alone[:, None]):
+            reason = _TOO_LITTLE[key] if same_clock[source, target] else NO_CLOCK
+            reasons[f"{key}.{names[source]}->{names[target]}"] = reason
+    granger = figures["granger"]
+    if granger is not None and np.sum(granger["edge"]) < len(names) * (len(names) - 1):
+        reason = f"given only for an edge (p < {EDGE_P})"
+        reasons |= {"granger.lag_s": reason, "granger.force": reason}
+    return figures, reasons
+
+
+def _granger(names: list[str], epochs: Sequence[Epoch]) -> dict[str, Any] | None:
+    gc, lag_s, p = (np.array([getattr(epoch, key) for epoch in epochs]) for key in ("gc", "lag_s", "p"))
+    if np.isnan(gc).all():
+        return None
+    segments = np.count_nonzero(~np.isnan(gc), axis=0)
+    median_p = _median(p)
+    edge = median_p < EDGE_P
+    shown = edge & (p < EDGE_P)  # where a segment has no edge, its best lag is noise
+    return {
+        "nodes": names,
+        "gc": _listed(_median(gc)),
+        "lag_s": _listed(_median(np.where(shown, lag_s, np.nan))),
+        "p": _listed(median_p),
+        "force": _listed(_median(np.where(shown, gc / lag_s, np.nan))),
+        "edge": edge.tolist(),
+        "edge_share": _listed(_per(np.sum(p < EDGE_P, axis=0), segments)),
+        "segments": segments.tolist(),
+        "feedback_loops": [[names[one], names[other]] for one, other in np.argwhere(np.triu(edge & edge.T))],
+    }
+
+
+def _transfer(names: list[str], epochs: Sequence[Epoch]) -> dict[str, Any] | None:
+    windows = np.sum([epoch.windows for epoch in epochs], axis=0)
+    if not windows.any():
+        return None
+    return {
+        "nodes": names,
+        "raw": _listed(_per(np.sum([epoch.raw_bits for epoch in epochs], axis=0), windows)),
+        "corrected": _listed(_per(np.sum([epoch.corrected_bits for epoch in epochs], axis=0), windows)),
+        "windows": windows.astype(int).tolist(),
+        **HISTORIES,
+        "surrogates": SURROGATES,
+    }
+
+
+def _median(values: Floats) -> Floats:
+    """Over the first axis without its NaNs, and with no warning where there is nothing else."""
+    some = ~np.isnan(values).all(axis=0)
+    return np.where(some, np.nanmedian(np.where(some, values, 0), axis=0), np.nan)
+
+
+def _per(total: Floats, count: Floats) -> Floats:
+    return total / np.where(count > 0, count, np.nan)
+
+
+def _listed(matrix: Floats) -> list[list[float | None]]:
+    return [[None if math.isnan(value) else value for value in row] for row in matrix.tolist()]
