@@ -1,1 +1,3 @@
-"""MicroPython firmware of a unit."""
+"""MicroPython firmware of a unit. `firmware.main.main()` runs it."""
+
+VERSION = (0, 1, 0)

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from micromove.cli import analyze, classify, imports, sessions, summary
+from micromove.cli import analyze, classify, collect, demo, imports, record, replay, sessions, study, summary
 from micromove.cli.common import say
 from micromove.errors import MicromoveError
 
@@ -15,11 +15,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("demo")(demo.demo)
 app.command("analyze")(analyze.analyze)
+app.command("replay")(replay.replay)
 app.command("import")(imports.import_files)
+app.command("record")(record.record)
+app.command("collect")(collect.collect)
 app.command("sessions")(sessions.sessions)
 app.command("summary")(summary.summary)
 app.add_typer(classify.app, name="classify")
+app.add_typer(study.app, name="study")
 
 
 def main() -> None:

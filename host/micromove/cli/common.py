@@ -3,7 +3,8 @@
 import json
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -11,8 +12,10 @@ from typing import Annotated, TypeVar
 import typer
 
 from micromove.errors import InputError
+from shared_spec.codes import RATES_HZ
 
 DEFAULT_STUDY = Path("micromove-study")
+DEFAULT_UNIT_RATE_HZ = 104
 DEFAULT_STILL_SPAN_DPS = 0.5  # as in measures.spikes, which cannot be imported without NumPy
 
 
@@ -24,6 +27,18 @@ class Method(StrEnum):
 class Signal(StrEnum):
     angular_speed = "angular-speed"
     acceleration = "acceleration"
+
+
+class Level(StrEnum):
+    spikes = "spikes"
+    speed = "speed"
+    raw = "raw"
+
+
+class Faults(StrEnum):
+    none = "none"
+    home = "home"
+    harsh = "harsh"
 
 
 class GyroUnit(StrEnum):
@@ -40,6 +55,12 @@ def _checked_rate(rate_hz: float | None) -> float | None:
         return checked_rate(rate_hz, "it")
     except InputError as error:
         raise typer.BadParameter(str(error)) from error
+
+
+def _checked_unit_rate(rate_hz: int) -> int:
+    if rate_hz not in RATES_HZ:
+        raise typer.BadParameter("a unit's sensor runs at 52, 104 or 208 Hz.")
+    return rate_hz
 
 
 StudyOption = Annotated[
@@ -79,6 +100,17 @@ StillSpanOption = Annotated[
     ),
 ]
 CsvOption = Annotated[bool, typer.Option("--csv", help="Print one figure a row, as CSV.")]
+LEVEL_HELP = "What units keep: spikes; speed adds the signal; raw adds every axis."
+UnitRateOption = Annotated[
+    int,
+    typer.Option(
+        "--unit-rate", metavar="HZ", callback=_checked_unit_rate, help="The units' rate: 52, 104 or 208."
+    ),
+]
+FaultsOption = Annotated[Faults, typer.Option("--faults", help="What goes wrong around the virtual units.")]
+SeedOption = Annotated[
+    int, typer.Option("--seed", metavar="N", min=0, help="Fixes the virtual units' samples and faults.")
+]
 
 _Item = TypeVar("_Item")
 _PROGRESS_EVERY_S = 5
@@ -103,6 +135,28 @@ def with_progress(items: Iterable[_Item], total: int, what: str) -> Iterator[_It
         if time.monotonic() - said > _PROGRESS_EVERY_S:
             say(f"{what}: {done} of {total}")
             said = time.monotonic()
+
+
+@contextmanager
+def stages() -> Iterator[Callable[[str, float], None]]:
+    """Like `with_progress`, for work that reports a stage's name and the share of it that is done."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Preparing", total=1)
+            yield lambda stage, share: bar.update(task, description=stage, completed=min(share, 0.999))
+        return
+    said = time.monotonic()
+
+    def report(stage: str, share: float) -> None:
+        nonlocal said
+        if time.monotonic() - said > _PROGRESS_EVERY_S:
+            say(f"{stage}: {share:.0%}")
+            said = time.monotonic()
+
+    yield report
 
 
 def print_json(document: object) -> None:

@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
@@ -16,6 +16,12 @@ def paragraph(text: str, *, hanging: str = "") -> None:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:
+    print("\n".join(table_lines(header, rows, text_columns=text_columns)))
+
+
+def table_lines(
+    header: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1
+) -> Iterator[str]:
     """The first `text_columns` align left and the rest right. No cell is ever cut short."""
     lines = [[_printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
@@ -25,11 +31,15 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns:
         cells = [
             cell + padding[at] if at < text_columns else padding[at] + cell for at, cell in enumerate(line)
         ]
-        print("  ".join(cells).rstrip())
+        yield "  ".join(cells).rstrip()
 
 
 def figure(value: float | None, spec: str, *, times: float = 1) -> str:
     return "-" if value is None else format(value * times, spec)
+
+
+def size(count_bytes: int) -> str:
+    return f"{count_bytes / 1e6:.1f} MB" if count_bytes >= 1e6 else f"{count_bytes / 1e3:.1f} kB"
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+GRAVITY_MPS2 = 9.80665
+
 
 @dataclass(frozen=True, eq=False)
 class UnitSpikes:

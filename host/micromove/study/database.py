@@ -29,6 +29,26 @@ CREATE TABLE segments (
 CREATE TABLE markers (
     session TEXT NOT NULL REFERENCES sessions ON DELETE CASCADE,
     time_s REAL NOT NULL, label TEXT NOT NULL, PRIMARY KEY (session, time_s, label));
+CREATE TABLE units (id TEXT PRIMARY KEY, virtual INTEGER NOT NULL);
+CREATE TABLE assignments (
+    unit TEXT NOT NULL REFERENCES units, id TEXT NOT NULL,
+    participant TEXT NOT NULL REFERENCES participants, site TEXT NOT NULL,
+    since_utc_s REAL NOT NULL, until_utc_s REAL, PRIMARY KEY (unit, id));
+CREATE TABLE host_clocks (id TEXT PRIMARY KEY, os_boot TEXT NOT NULL, utc_offset_s REAL NOT NULL);
+CREATE TABLE recordings (
+    session TEXT PRIMARY KEY REFERENCES sessions ON DELETE CASCADE,
+    clock TEXT NOT NULL REFERENCES host_clocks, start_command BLOB, ended_utc_s REAL);
+CREATE TABLE blocks (
+    unit TEXT NOT NULL, boot TEXT NOT NULL, sequence INTEGER NOT NULL,
+    session TEXT REFERENCES sessions ON DELETE CASCADE, received_utc_s REAL NOT NULL, data BLOB NOT NULL,
+    UNIQUE (unit, boot, sequence));
+CREATE INDEX blocks_by_session ON blocks (session, unit, sequence);
+CREATE TABLE losses (
+    unit TEXT NOT NULL, first INTEGER NOT NULL, count INTEGER NOT NULL, PRIMARY KEY (unit, first, count));
+CREATE TABLE exchanges (
+    unit TEXT NOT NULL, boot TEXT NOT NULL, unit_received_us INTEGER NOT NULL, unit_sent_us INTEGER NOT NULL,
+    clock TEXT NOT NULL REFERENCES host_clocks, host_sent_s REAL NOT NULL, host_received_s REAL NOT NULL,
+    PRIMARY KEY (unit, boot, unit_received_us)) WITHOUT ROWID;
 """
 
 

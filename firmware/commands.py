@@ -1,0 +1,120 @@
+"""What a unit does for each command of a host that has proved its key."""
+
+import time
+
+from firmware import VERSION
+from firmware.boards import Board
+from firmware.clock import Clock
+from firmware.log import Log
+from firmware.radio import Radio
+from firmware.recorder import Recorder, supports
+from shared_spec import codes, messages
+from shared_spec.record import ProtocolError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+_MAX_HOLD_MS = 100
+
+
+class Commands:
+    def __init__(
+        self,
+        board: Board,
+        clock: Clock,
+        log: Log,
+        radio: Radio,
+        recorder: Recorder,
+        origin: "dict[str, bytes]",
+        reset_cause: int,
+    ) -> None:
+        self._board = board
+        self._clock = clock
+        self._log = log
+        self._radio = radio
+        self._recorder = recorder
+        self._origin = origin
+        self._reset_cause = reset_cause
+
+    def answer(self, data: bytes) -> "Iterator[bytes]":
+        """The replies, each made only when the radio has room for it."""
+        result = messages.RESULT_OK
+        try:
+            command = messages.decode_message(data)
+            if isinstance(command, messages.GetTime):
+                yield self._time(command)
+                return
+            if isinstance(command, messages.Send):
+                yield from self._blocks(command)
+            elif isinstance(command, messages.Acknowledge):
+                result = self._acknowledge(command)
+            elif isinstance(command, messages.Start):
+                result = self._start(command)
+            elif isinstance(command, messages.Stop):
+                self._stop(command)
+            elif not isinstance(command, messages.GetStatus):
+                result = messages.RESULT_UNKNOWN_COMMAND
+        except ProtocolError:
+            result = messages.RESULT_BAD_VALUE
+        except OSError:
+            result = messages.RESULT_FLASH_ERROR
+        yield self._status(result)
+
+    def _time(self, command: messages.GetTime) -> bytes:
+        received_us = self._clock.at_us(self._radio.written_ticks_us)
+        time.sleep_ms(min(command.delay_ms, _MAX_HOLD_MS))
+        return messages.Time(received_us=received_us, held_us=self._clock.now_us() - received_us).encode()
+
+    def _blocks(self, command: messages.Send) -> "Iterator[bytes]":
+        sequence = max(command.first, self._log.first_unacknowledged)
+        budget_bytes = command.budget_bytes
+        while sequence < self._log.next_sequence and budget_bytes > 0:
+            found, block = self._log.read(sequence)
+            if found > sequence:
+                yield messages.Lost(first=sequence, count=found - sequence).encode()
+            for start in range(0, len(block), messages.PART_BYTES):
+                yield bytes((messages.PART_KIND,)) + block[start : start + messages.PART_BYTES]
+            sequence = found + 1 if block else found
+            budget_bytes -= len(block)
+
+    def _acknowledge(self, command: messages.Acknowledge) -> int:
+        if command.before > self._log.next_sequence:
+            return messages.RESULT_BAD_VALUE
+        self._log.acknowledge(command.before, recording=self._recorder.state == codes.STATE_RECORDING)
+        return messages.RESULT_OK
+
+    def _start(self, command: messages.Start) -> int:
+        running = self._recorder.settings
+        if running:
+            return messages.RESULT_OK if running.pack() == command.pack() else messages.RESULT_BUSY
+        if not supports(command):
+            return messages.RESULT_BAD_VALUE
+        self._recorder.start(command)
+        return messages.RESULT_OK
+
+    def _stop(self, command: messages.Stop) -> None:
+        running = self._recorder.settings
+        if running and running.recording == command.recording:
+            self._recorder.stop()
+
+    def _status(self, result: int) -> bytes:
+        settings = self._recorder.settings
+        percent, millivolts = self._board.battery()
+        return messages.Status(
+            result=result,
+            state=self._recorder.state,
+            recording=settings.recording if settings else messages.NO_RECORDING,
+            boot=self._origin["boot"],
+            assignment=self._origin["assignment"],
+            first_unacknowledged=self._log.first_unacknowledged,
+            next_block=self._log.next_sequence,
+            backlog_bytes=self._log.backlog_bytes,
+            free_bytes=self._log.free_bytes,
+            period_ns=self._recorder.period_ns,
+            battery_percent=percent,
+            battery_mv=millivolts,
+            mtu=self._radio.mtu,
+            reset_cause=self._reset_cause,
+            firmware=bytes(VERSION),
+        ).encode()

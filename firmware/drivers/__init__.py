@@ -1,0 +1,1 @@
+"""Register-level drivers of the chips on the I2C bus."""

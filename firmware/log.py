@@ -1,0 +1,164 @@
+"""The flash log: blocks end to end in segment files, each named after its first sequence number.
+
+littlefs commits a file when it is closed, so a power cut costs at most the block being written. Only
+whole segments are erased, and only once the host has acknowledged all their blocks.
+"""
+
+import os
+
+from micropython import const
+
+from firmware.storage import exists
+from shared_spec.blocks import MAGIC, MAX_BLOCK_BYTES, PREFIX_BYTES, block_length, check_block
+from shared_spec.record import ProtocolError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+_FOLDER = "log"
+_SEGMENT_BYTES = const(65000)  # 16 flash pages, less littlefs's pointers
+_PAGE_BYTES = const(4096)
+_POINTER_BYTES = const(8)  # what littlefs keeps of each page, on average
+# For copy-on-write, the log's own folder as it grows, and a recording's last block.
+_RESERVE_BYTES = const(20 * 4096)
+_SEARCH_BYTES = const(512)
+_ENOSPC = const(28)
+
+
+class Log:
+    def __init__(self) -> None:
+        if not exists(_FOLDER):
+            os.mkdir(_FOLDER)
+        self._firsts = sorted(int(name, 16) for name in os.listdir(_FOLDER) if _is_segment(name))
+        self._sizes = [os.stat(_path(first))[6] for first in self._firsts]
+        # statvfs walks the whole filesystem, so it is asked once and the count is kept here.
+        usage = os.statvfs(".")
+        self._room_bytes = usage[0] * usage[3] - _RESERVE_BYTES
+        self._cursor = (-1, -1, 0)  # a sequence number, its segment, and its offset there
+        self._acknowledged_bytes = 0  # of the oldest segment
+        self.next_sequence = 0
+        self._appendable = False
+        if self._firsts:
+            self._find_end()
+        # Not stored: after a reboot, up to one segment is sent again and the host ignores what it has.
+        self.first_unacknowledged = self._firsts[0] if self._firsts else 0
+
+    @property
+    def free_bytes(self) -> int:
+        return max(0, self._room_bytes)
+
+    @property
+    def backlog_bytes(self) -> int:
+        if self.first_unacknowledged == self.next_sequence:
+            return 0
+        return sum(self._sizes) - self._acknowledged_bytes
+
+    def is_nearly_full(self) -> bool:
+        return self._room_bytes < MAX_BLOCK_BYTES
+
+    def append(self, block: bytes) -> None:
+        """Store the block numbered `next_sequence`. One that cannot be written is later sent as lost."""
+        try:
+            if not self._appendable or self._sizes[-1] + len(block) > _SEGMENT_BYTES:
+                self._begin_segment()
+            with open(_path(self._firsts[-1]), "ab") as file:
+                file.write(block)
+            size = self._sizes[-1]
+            self._sizes[-1] = size + len(block)
+            self._room_bytes -= _footprint(size + len(block)) - _footprint(size)
+        except OSError as error:
+            self._appendable = False
+            if error.errno == _ENOSPC:
+                self._room_bytes = 0
+        self.next_sequence += 1
+
+    def read(self, sequence: int) -> "tuple[int, bytes]":
+        """The first intact block from `sequence` on, with its number; `(next_sequence, b"")` if none is."""
+        for index in range(len(self._firsts)):
+            first = self._firsts[index]
+            if self._end_of(index) <= sequence:
+                continue
+            offset = self._cursor[2] if self._cursor[:2] == (sequence, first) else 0
+            try:
+                with open(_path(first), "rb") as file:
+                    while True:
+                        number, block, offset = _next_intact(file, offset)
+                        if not block:
+                            break
+                        if number >= sequence:
+                            self._cursor = (number + 1, first, offset)
+                            return number, block
+            except OSError:
+                continue  # an unreadable segment must not hold back the ones after it
+        return self.next_sequence, b""
+
+    def acknowledge(self, before: int, *, recording: bool) -> None:
+        self.first_unacknowledged = max(before, self.first_unacknowledged)
+        if not recording and before == self.next_sequence and any(self._sizes):
+            self._begin_segment()  # an empty segment carries the numbering, and no data stays behind
+        while len(self._firsts) > 1 and self._firsts[1] <= before:
+            os.remove(_path(self._firsts[0]))
+            self._firsts.pop(0)
+            self._room_bytes += _footprint(self._sizes.pop(0))
+            self._acknowledged_bytes = 0
+        if self._firsts and self._cursor[:2] == (before, self._firsts[0]):
+            self._acknowledged_bytes = self._cursor[2]
+
+    def _begin_segment(self) -> None:
+        if not self._firsts or self._firsts[-1] != self.next_sequence:
+            open(_path(self.next_sequence), "wb").close()
+            self._firsts.append(self.next_sequence)
+            self._sizes.append(0)
+        self._appendable = True
+
+    def _end_of(self, index: int) -> int:
+        return self._firsts[index + 1] if index + 1 < len(self._firsts) else self.next_sequence
+
+    def _find_end(self) -> None:
+        self.next_sequence = self._firsts[-1]
+        end = 0
+        try:
+            with open(_path(self._firsts[-1]), "rb") as file:
+                while True:
+                    number, block, offset = _next_intact(file, end)
+                    if not block:
+                        break
+                    self.next_sequence = number + 1
+                    end = offset
+        except OSError:
+            pass  # what could not be read counts as a damaged tail
+        self._appendable = end == self._sizes[-1]
+        if not self._appendable:
+            self.next_sequence += 1  # the damaged tail keeps a number, so that its loss is reported
+
+
+def _next_intact(file: "BinaryIO", offset: int) -> "tuple[int, bytes, int]":
+    """Number, bytes and end of the first intact block at or after `offset`. No bytes at the file's end."""
+    while True:
+        file.seek(offset)
+        prefix = file.read(PREFIX_BYTES)
+        if len(prefix) < PREFIX_BYTES:
+            return 0, b"", offset
+        try:
+            length = block_length(prefix)
+            file.seek(offset)
+            block = file.read(length)
+            return check_block(block).sequence, block, offset + length
+        except ProtocolError:
+            file.seek(offset + 1)
+            found = file.read(_SEARCH_BYTES).find(MAGIC)
+            offset += 1 + (found if found >= 0 else _SEARCH_BYTES - len(MAGIC))
+
+
+def _footprint(size: int) -> int:
+    usable = _PAGE_BYTES - _POINTER_BYTES
+    return (size + usable - 1) // usable * _PAGE_BYTES
+
+
+def _is_segment(name: str) -> bool:
+    return len(name) == 8 and not name.strip("0123456789abcdef")
+
+
+def _path(first: int) -> str:
+    return "%s/%08x" % (_FOLDER, first)

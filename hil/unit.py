@@ -1,0 +1,161 @@
+"""A virtual unit: a flash file, a sensor's playback, and one firmware process after another."""
+
+import asyncio
+import json
+import math
+import random
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hil.air import Air
+from hil.board import wire
+from hil.faults import Faults
+from hil.peripheral import Peripheral
+from hil.playback import Playback
+from hil.process import BoardProcess
+
+REFERENCE_FLASH_BYTES = 14 << 20
+_IDLE_STEP_S = 0.5
+_AWAY_STEP_S = 10.0
+_BOOT_S = 1.0
+
+
+class VirtualUnit:
+    def __init__(
+        self,
+        air: Air,
+        flash_path: Path,
+        playback: Playback,
+        *,
+        files: dict[str, str],
+        faults: Faults,
+        seed: str,
+        micropython: bool,
+        flash_bytes: int = REFERENCE_FLASH_BYTES,
+    ) -> None:
+        self.flash_path = flash_path
+        self.playback = playback
+        self.resets: list[tuple[float, str]] = []  # when it went down, and why
+        self.led_changes: deque[tuple[float, bool]] = deque(maxlen=200)
+        self.away = False  # out of range, whatever the faults say
+        self._air = air
+        self._faults = faults
+        self._micropython = micropython
+        self._draw = draw = random.Random(seed)
+        self._dropouts = faults.dropouts(f"{seed}/dropouts")
+        self._dropout = next(self._dropouts, (math.inf, math.inf))
+        self._loop = asyncio.get_running_loop()
+        self._woken = asyncio.Event()
+        self._off_s: float | None = None
+        self._process: BoardProcess | None = None
+        blank = not flash_path.exists()
+        if blank:
+            with flash_path.open("wb") as file:
+                file.truncate(flash_bytes)
+        self._config: dict[str, Any] = {
+            "flash_path": str(flash_path.resolve()),
+            "blank_flash": blank,
+            "files": files,
+            "reset_cause": "power",
+            "play_at_us": None,
+            "imu_error": playback.clock_error,
+            "has_magnetometer": playback.motion.has_magnetometer,
+            "battery_percent": draw.uniform(80, 100),
+            "crystal_ppm": draw.uniform(-1, 1) * faults.crystal_ppm,
+            "buffers": faults.buffers,
+            "enomem_share": faults.enomem_share,
+            "erase_stall_us": round(faults.erase_stall_ms * 1000),
+            "bus_error_share": 0,
+            "bus_unplugged": False,
+        }
+
+    def play_from(self, time_s: float) -> None:
+        """The IMU gives nothing before this moment, then the recording from its first sample."""
+        self.set(play_at_us=round(time_s * 1e6) + self.playback.phase_us)
+
+    def set(self, **conditions: object) -> None:
+        """Change a lasting condition, such as `bus_error_share` or `bus_unplugged`."""
+        self._config.update(conditions)
+        self.strike(**conditions)
+
+    def strike(self, **faults: object) -> None:
+        """A fault of this boot: `writes_until_power_cut`, `hang_us` or `imu_brownout`."""
+        self._tell(wire.CHANGE, json.dumps(faults).encode())
+
+    def cut_power(self, off_s: float) -> None:
+        self._off_s = off_s
+        self._woken.set()
+
+    async def run(self) -> None:
+        while True:
+            cause = await self._boot()
+            self.resets.append((self._loop.time(), cause))
+            self._config["reset_cause"] = cause
+            off_s, self._off_s = self._off_s or 0, None
+            await asyncio.sleep(off_s + _BOOT_S)
+
+    async def _boot(self) -> str:
+        """Run until the board goes down, and say why it did."""
+        draw = self._draw
+        # 2**30 ms is a whole number of turns of ticks_us too, so both wrap at once.
+        to_wrap_s = draw.uniform(5, 40)
+        config = self._config | {
+            "seed": draw.getrandbits(30),
+            "ticks_start_us": (1000 << 30) - round(to_wrap_s * 1e6) if self._faults.wraps else 0,
+            "stamp_start": (1 << 32) - round(to_wrap_s * 40_000) if self._faults.wraps else 0,
+            "writes_until_power_cut": None,
+        }
+        self._config.update(blank_flash=False, files={})
+        self._process = process = BoardProcess(
+            config, self._now_us(), self.playback, micropython=self._micropython
+        )
+        radio = Peripheral(self._air, self._faults, draw, self._tell, self._woken.set)
+        try:
+            cause = await self._follow(process, radio)
+        finally:
+            self._process = None
+            process.kill()
+        await radio.switch_off()
+        return cause
+
+    async def _follow(self, process: BoardProcess, radio: Peripheral) -> str:
+        while self._off_s is None:
+            at_event = await self._wait(radio)
+            for kind, time_us, payload in process.run_until(self._now_us()):
+                if kind == wire.WENT_DOWN:
+                    return payload.decode()
+                if kind == wire.LED:
+                    self.led_changes.append((time_us / 1e6, bool(payload[0])))
+                else:
+                    await radio.take(kind, payload)
+            await radio.exchange(in_range=not self._away_s(), at_event=at_event)
+        return "power"
+
+    async def _wait(self, radio: Peripheral) -> bool:
+        """Until the next connection event (True), or for a while if there is no traffic."""
+        self._woken.clear()
+        if radio.next_event_s() is None:
+            gone_s = self._loop.time() - self._dropout[0]
+            with suppress(TimeoutError):
+                async with asyncio.timeout(max(_IDLE_STEP_S, min(gone_s, self._away_s(), _AWAY_STEP_S))):
+                    await self._woken.wait()
+        event_s = radio.next_event_s()
+        if event_s is not None:
+            await asyncio.sleep(event_s - self._loop.time())
+        return event_s is not None
+
+    def _away_s(self) -> float:
+        """How much longer the unit is out of range."""
+        now_s = self._loop.time()
+        while self._dropout[1] <= now_s:
+            self._dropout = next(self._dropouts)
+        return self._dropout[1] - now_s if now_s >= self._dropout[0] else _IDLE_STEP_S * self.away
+
+    def _tell(self, kind: int, payload: bytes) -> None:
+        if self._process:
+            self._process.tell(kind, self._now_us(), payload)
+
+    def _now_us(self) -> int:
+        return round(self._loop.time() * 1e6)

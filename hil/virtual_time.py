@@ -1,0 +1,50 @@
+"""An event loop whose clock jumps ahead instead of waiting, so that hours of wear take seconds."""
+
+import asyncio
+import math
+import selectors
+import time
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class _JumpingSelector(selectors.DefaultSelector):
+    def __init__(self) -> None:
+        super().__init__()
+        self.now_s = 0.0
+        self.pace(math.inf)
+
+    def pace(self, speed: float) -> None:
+        self._speed = speed
+        self._real_zero_s = time.monotonic() - self.now_s / speed
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if not timeout:
+            return super().select(timeout)
+        due_s = self.now_s + timeout
+        events = super().select(max(0.0, self._real_zero_s + due_s / self._speed - time.monotonic()))
+        if not events:
+            self.now_s = due_s
+        return events
+
+
+class VirtualTimeLoop(asyncio.SelectorEventLoop):
+    """Its time starts at 0 and is the rig's true time."""
+
+    def __init__(self) -> None:
+        self._jumping = _JumpingSelector()
+        super().__init__(self._jumping)
+
+    def time(self) -> float:
+        return self._jumping.now_s
+
+    def pace(self, speed: float) -> None:
+        """From now on, run at most `speed` times as fast as real time."""
+        self._jumping.pace(speed)
+
+
+def run(main: Coroutine[Any, Any, Result]) -> Result:
+    with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+        return runner.run(main)

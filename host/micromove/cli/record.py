@@ -1,0 +1,71 @@
+"""`micromove record`: one session from several units at once."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from micromove.cli import common, radio
+from micromove.cli.collect import WaitOption, outcomes, print_outcomes
+from micromove.cli.layout import paragraph
+from micromove.study.study import Study
+
+
+def record(
+    participants: radio.ParticipantOption = None,
+    unit_ids: radio.UnitOption = None,
+    duration_s: Annotated[
+        float | None, typer.Option("--duration", metavar="S", min=1, help="Stop after this many seconds.")
+    ] = None,
+    leave: Annotated[
+        bool, typer.Option("--leave", help="Start the units and leave; `collect --stop` ends the session.")
+    ] = False,
+    level: Annotated[common.Level, typer.Option(help=common.LEVEL_HELP)] = common.Level.spikes,
+    unit_rate_hz: common.UnitRateOption = common.DEFAULT_UNIT_RATE_HZ,
+    method: common.MethodOption = common.Method.peak,
+    signal: common.SignalOption = common.Signal.angular_speed,
+    still_span_dps: common.StillSpanOption = common.DEFAULT_STILL_SPAN_DPS,
+    wait_s: WaitOption = 30,
+    adapters: radio.AdapterOption = None,
+    rig: radio.RigOption = None,
+    rig_speed: radio.RigSpeedOption = 1,
+    faults: common.FaultsOption = common.Faults.none,
+    seed: common.SeedOption = 0,
+    study: common.StudyOption = common.DEFAULT_STUDY,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Record a session. Enter leaves a marker, named by what you typed; Ctrl-C ends the session.
+
+    Units keep everything until it is safe in the study, so they may leave the range at any time.
+
+    \b
+    Examples:
+      micromove record --participant 007 --duration 180 --level raw
+      micromove record --rig 3
+    """
+    if leave and duration_s:
+        raise typer.BadParameter("choose --leave or --duration, not both.")
+    from micromove.cli.recording import Plan, run_recording
+    from micromove.study.recordings import Settings
+
+    settings = Settings(level, unit_rate_hz, method, signal, still_span_dps)
+    plan = Plan(participants or [], unit_ids or [], settings, duration_s, leave, wait_s)
+    options = radio.RigOptions(rig, rig_speed, faults, seed, participants or ())
+    with Study(study) as store:
+        session, fleet = radio.run_near_units(
+            store.database, adapters, options, lambda near: run_recording(near, plan)
+        )
+    rows = outcomes(fleet)
+    if as_json:
+        common.print_json({"session": session, "units": rows})
+    elif leave:
+        started = sum(row["outcome"] == "complete" for row in rows)
+        paragraph(
+            f"{started} of {len(rows)} units record session {session}: `micromove collect --stop` ends it."
+        )
+    else:
+        print_outcomes(rows)
+        paragraph(f"Saved session {session} in {study}. See it with `micromove summary {session}`.")
+    if any(row["outcome"] != "complete" for row in rows):
+        raise typer.Exit(1)

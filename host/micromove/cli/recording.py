@@ -1,0 +1,119 @@
+"""The course of a recording at the terminal: start the units, follow them, stop them and fetch the rest."""
+
+import asyncio
+import math
+from dataclasses import dataclass
+from datetime import timedelta
+
+from micromove.cli import radio
+from micromove.cli.common import say
+from micromove.cli.fleet_table import FleetTable
+from micromove.cli.keyboard import Keyboard
+from micromove.errors import InputError, LinkError
+from micromove.link.fleet import Fleet
+from micromove.link.visit import Goal
+from micromove.study.recordings import Recordings, Settings
+from micromove.study.units import Unit
+from shared_spec.messages import Start
+
+_MOST_PEOPLE = 2
+_SETTLING_S = 0.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    participants: list[str]
+    unit_ids: list[str]
+    settings: Settings
+    duration_s: float | None
+    leave: bool
+    wait_s: float
+
+
+async def run_recording(near: radio.Surroundings, plan: Plan) -> tuple[str, Fleet]:
+    recordings = near.recordings
+    units = await radio.find_units(near, plan.participants, plan.unit_ids, must_hear=not near.virtual)
+    _check_wearers(units, chosen=bool(plan.participants or plan.unit_ids))
+    resumed = _to_resume(recordings, units, plan.settings)
+    command = resumed or plan.settings.start_command()
+    session = command.recording.hex() if resumed else recordings.begin(units, command, synthetic=near.virtual)
+    starting = Goal(start=command, drain=False)
+    with radio.interruptions() as interrupted, Keyboard() as keyboard:
+        async with Fleet(recordings, near.adapters, units, starting) as fleet:
+            with FleetTable(fleet) as live:
+
+                def is_interrupted(title: str, prompt: str = "") -> bool:
+                    live.show(title, prompt)
+                    return bool(interrupted)
+
+                await fleet.reach(starting, plan.wait_s, lambda: is_interrupted("Starting the units"))
+                _check_started(fleet, recordings, command, resumed=bool(resumed))
+                if not resumed:
+                    await asyncio.sleep(_SETTLING_S)
+                    recordings.restart(session)
+                if plan.leave and not interrupted:
+                    return session, fleet
+                say(f"Recording session {session}.")
+                fleet.goal = Goal(start=command, stream=True)
+
+                def is_over() -> bool:
+                    for line in keyboard.lines():
+                        label = line or "marker"
+                        say(f"Marked {label!r} at {recordings.mark(session, label):.1f} s.")
+                    elapsed = timedelta(seconds=int(recordings.elapsed_s(session)))
+                    prompt = f"Enter leaves a marker; Ctrl-C ends the session.\n> {keyboard.typed}"
+                    return is_interrupted(f"Recording, {elapsed}", prompt) or recordings.has_ended(session)
+
+                await fleet.wait(is_over, asyncio.get_running_loop().time() + (plan.duration_s or math.inf))
+                recordings.end(session)
+                interrupted.clear()
+                await fleet.reach(
+                    Goal(stop=recordings.has_ended),
+                    plan.wait_s,
+                    lambda: is_interrupted("Saving the rest", "Ctrl-C leaves it for `micromove collect`."),
+                )
+    return session, fleet
+
+
+def _check_wearers(units: list[Unit], *, chosen: bool) -> None:
+    people = sorted({unit.participant for unit in units})
+    if len(people) > (_MOST_PEOPLE if chosen else 1):
+        raise InputError(
+            f"A session is of one person or two: choose from {', '.join(people)} with --participant."
+        )
+    places: dict[tuple[str, str], Unit] = {}
+    for unit in units:
+        other = places.setdefault((unit.participant, unit.site), unit)
+        if other is not unit:
+            raise InputError(
+                f"Units {other.id} and {unit.id} are both at {unit.participant}'s {unit.site}: "
+                "name the units to use with --unit."
+            )
+
+
+def _to_resume(recordings: Recordings, units: list[Unit], settings: Settings) -> Start | None:
+    """The session that a killed or departed host left running, if it is the one now asked for."""
+    unfinished = recordings.unfinished(units)
+    if unfinished is None:
+        return None
+    session, wanted = unfinished.recording.hex(), settings.start_command()
+    wanted.recording = unfinished.recording
+    if wanted.pack() != unfinished.pack() or recordings.unit_ids(session) != {unit.id for unit in units}:
+        raise InputError(
+            f"Session {session} is still running with other units or settings: "
+            "end it with `micromove collect --stop`."
+        )
+    say(f"Session {session} was never ended, and goes on.")
+    return unfinished
+
+
+def _check_started(fleet: Fleet, recordings: Recordings, command: Start, *, resumed: bool) -> None:
+    started = [m for m in fleet.members if m.status and m.status.recording == command.recording]
+    if not started:
+        if not resumed:
+            recordings.discard(command.recording.hex())
+        refusal = next((member.refusal for member in fleet.members if member.refusal), None)
+        raise LinkError(refusal) if refusal else radio.no_unit_in_range()
+    for member in fleet.pending:
+        if member not in started:
+            say(f"Warning: unit {member.unit.id} ({member.unit.site}) was not reached, and has not started.")

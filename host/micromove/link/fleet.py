@@ -1,0 +1,194 @@
+"""Several units over a few links: finds them by id, reconnects, and takes turns."""
+
+import asyncio
+import math
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from bleak.backends.device import BLEDevice
+
+from micromove.errors import LinkError
+from micromove.link.adapter import Adapter
+from micromove.link.connection import DROPPED, Connection, RefusedError
+from micromove.link.visit import Goal, Member, Visit
+from micromove.study.recordings import Recordings
+from micromove.study.units import Unit
+
+_TICK_S = 0.1
+_SCAN_S = 2.0
+_LONGEST_PAUSE_S = 8.0
+_STALE_SIGHTING_S = 15.0
+_SHORTEST_TURN_S = 3.0
+_LONGEST_TURN_S = 60.0
+_LINGER_S = 10.0  # a link is kept this long after its work is done, in case there is more
+_LIMIT_MEMORY_S = 300.0
+
+
+@dataclass(eq=False)
+class _Lane:
+    """An adapter. None says how many links it holds, so a limit is learnt from failures, and retried."""
+
+    adapter: Adapter
+    links: int = 0
+    failures: int = 0
+    limit: int = 0
+    limit_until_s: float = -math.inf
+
+    def has_room(self, now_s: float) -> bool:
+        return self.links < self.limit or now_s > self.limit_until_s
+
+
+class Fleet:
+    """Works towards `goal` in the background for as long as it is entered. Change `goal` at any time."""
+
+    def __init__(
+        self, recordings: Recordings, adapters: Sequence[Adapter], units: Sequence[Unit], goal: Goal
+    ) -> None:
+        self.members = [Member(unit) for unit in units]
+        self.goal = goal
+        self.radio_problem: str | None = None
+        self._recordings = recordings
+        self._lanes = [_Lane(adapter) for adapter in adapters]
+        self._claimed: set[Member] = set()
+        self._links_wanted = 0
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._failure: BaseException | None = None
+        self._loop = asyncio.get_running_loop()
+
+    async def __aenter__(self) -> Self:
+        for lane in self._lanes:
+            self._spawn(self._dispatch(lane))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    @property
+    def pending(self) -> list[Member]:
+        return [member for member in self.members if member.met is not self.goal and not member.refusal]
+
+    async def wait(self, done: Callable[[], bool], deadline_s: float = math.inf) -> None:
+        """Until `done()` or a time on the loop's clock. A failure of the study is raised here."""
+        while not self._failure and not done() and self._loop.time() < deadline_s:
+            await asyncio.sleep(min(_TICK_S, deadline_s - self._loop.time()))
+        if self._failure:
+            raise self._failure
+
+    async def reach(self, goal: Goal, patience_s: float, give_up: Callable[[], bool] = lambda: False) -> None:
+        """Until every unit has met the goal, or has not been heard for `patience_s`."""
+        self.goal = goal
+        since_s = self._loop.time()
+
+        def is_absent(member: Member) -> bool:
+            return not member.linked and self._loop.time() - max(since_s, member.heard_s) > patience_s
+
+        await self.wait(lambda: give_up() or all(map(is_absent, self.pending)))
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        def on_done(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            self._failure = self._failure or (None if task.cancelled() else task.exception())
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(on_done)
+        self._tasks.add(task)
+
+    def _wanted(self) -> list[Member]:
+        """Those with work left come first, and then those who have waited longest."""
+        members = (
+            [member for member in self.members if not member.refusal] if self.goal.stream else self.pending
+        )
+        free = [member for member in members if member not in self._claimed]
+        return sorted(free, key=lambda member: (member.met is self.goal, member.visited_s))
+
+    async def _dispatch(self, lane: _Lane) -> None:
+        pause_s = _TICK_S
+        while True:
+            wanted, goal = self._wanted(), self.goal
+            heard = await self._scan(lane, wanted) if wanted else {}
+            heard_s = self._loop.time()
+            in_range = [member for member in self._wanted() if member.unit.id in heard]
+            for member in in_range:
+                member.heard_s = heard_s
+            for member in in_range:
+                if not await self._room(lane, heard_s + _STALE_SIGHTING_S):
+                    break
+                if member in self._wanted():
+                    await self._connect(lane, member, heard[member.unit.id])
+            # Scanning costs a laptop's battery, so it slows down while the missing units stay away.
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S) if wanted and not in_range else _TICK_S
+            resume_s = self._loop.time() + pause_s
+            while self._loop.time() < resume_s and goal is self.goal:
+                await asyncio.sleep(min(pause_s, 1))
+
+    async def _scan(self, lane: _Lane, wanted: list[Member]) -> dict[str, BLEDevice]:
+        try:
+            heard = await lane.adapter.scan(_SCAN_S, [member.unit.id for member in wanted])
+        except LinkError as error:
+            self.radio_problem = str(error)  # units keep their data, so this is waited out
+            return {}
+        self.radio_problem = None
+        return heard
+
+    async def _room(self, lane: _Lane, deadline_s: float) -> bool:
+        while not lane.has_room(self._loop.time()):
+            if self._loop.time() > deadline_s:
+                return False
+            if not any(other.has_room(self._loop.time()) for other in self._lanes):
+                self._links_wanted = 1
+            await asyncio.sleep(_TICK_S)
+        self._links_wanted = 0
+        return True
+
+    async def _connect(self, lane: _Lane, member: Member, device: BLEDevice) -> None:
+        """One at a time for each adapter: several systems fail on two attempts at once."""
+        self._claimed.add(member)
+        member.visited_s = self._loop.time()
+        connection = Connection(lane.adapter, device, member.unit)
+        links = lane.links
+        try:
+            await connection.open()
+        except DROPPED:
+            await connection.close()
+            self._claimed.discard(member)
+            lane.failures += 1
+            if lane.failures >= 3 and links:
+                lane.limit, lane.limit_until_s = links, self._loop.time() + _LIMIT_MEMORY_S
+            return
+        except asyncio.CancelledError:
+            await connection.close()
+            raise
+        lane.failures = 0
+        lane.links += 1
+        member.linked = True
+        self._spawn(self._visit(lane, member, connection))
+
+    async def _visit(self, lane: _Lane, member: Member, connection: Connection) -> None:
+        arrived_s = busy_s = self._loop.time()
+
+        def must_leave(up_to_date: bool) -> bool:
+            nonlocal busy_s
+            now_s = self._loop.time()
+            busy_s = busy_s if up_to_date and not self.goal.stream else now_s
+            if self._links_wanted and now_s - arrived_s > (
+                _SHORTEST_TURN_S if up_to_date else _LONGEST_TURN_S
+            ):
+                self._links_wanted = 0
+                return True
+            return now_s - busy_s > _LINGER_S
+
+        try:
+            await Visit(member, connection, self._recordings).run(lambda: self.goal, must_leave)
+        except RefusedError as error:
+            member.refusal = str(error)
+        except DROPPED:
+            pass  # the unit keeps everything unacknowledged, and is looked for again
+        finally:
+            await connection.close()
+            lane.links -= 1
+            member.linked = False
+            member.visited_s = self._loop.time()
+            self._claimed.discard(member)

@@ -1,0 +1,136 @@
+"""What the host does while it holds a link: start or stop the unit, read its clock, and drain its log."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from micromove.link.connection import Connection, RefusedError
+from micromove.study.recordings import Exchange, Recordings
+from micromove.study.units import Unit
+from shared_spec import messages
+
+_POLL_S = 1.0
+# With this many recent exchanges, some caught a connection event within a millisecond or two, each way.
+_EXCHANGES = 40
+_RECENT_S = 120
+_LONGEST_INTERVAL_MS = 50
+_GOLDEN_RATIO = 0.618034
+_SILVER_RATIO = 0.414214
+_BUDGET_PACKETS = 200  # a few seconds of a slow link: all that a drop-out can waste
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    start: messages.Start | None = None
+    stop: Callable[[str], bool] = lambda session: False  # whether a session found running must end
+    drain: bool = True
+    stream: bool = False  # keep coming back, even once the goal is met
+
+
+@dataclass(eq=False)
+class Member:
+    """What the host knows of one unit. Times are the event loop's."""
+
+    unit: Unit
+    status: messages.Status | None = None
+    linked: bool = False
+    met: Goal | None = None
+    refusal: str | None = None
+    heard_s: float = -math.inf
+    visited_s: float = -math.inf
+    received_bytes: int = 0
+    lost_blocks: int = 0
+    sessions: set[str] = field(default_factory=set)
+    exchanges_made: int = 0
+    exchanged_s: deque[float] = field(default_factory=lambda: deque(maxlen=_EXCHANGES))
+
+
+class Visit:
+    def __init__(self, member: Member, connection: Connection, recordings: Recordings) -> None:
+        self._member = member
+        self._connection = connection
+        self._recordings = recordings
+        self._loop = asyncio.get_running_loop()
+        self._unsaved: list[Exchange] = []
+
+    async def run(self, goal: Callable[[], Goal], must_leave: Callable[[bool], bool]) -> None:
+        """`must_leave` is told whether the unit is up to date."""
+        member, connection = self._member, self._connection
+        await connection.authenticate()
+        if member.status is None or member.status.boot != connection.status.boot:
+            member.exchanged_s.clear()
+        member.status = connection.status
+        try:
+            while True:
+                aim = goal()
+                await self._steer(aim)
+                await self._read_clock()
+                await self._drain()
+                status = member.status = connection.status
+                member.heard_s = self._loop.time()
+                drained = status.first_unacknowledged == status.next_block
+                if drained or not aim.drain:
+                    member.met = aim
+                if must_leave(member.met is goal() and (drained or not aim.drain)):
+                    return
+                if drained and aim is goal():
+                    await asyncio.sleep(_POLL_S)
+        finally:
+            self._save_exchanges()
+
+    async def _steer(self, goal: Goal) -> None:
+        running = self._connection.status.recording
+        wanted = goal.start.recording if goal.start else None
+        if running not in (wanted, messages.NO_RECORDING) and (wanted or goal.stop(running.hex())):
+            await self._require(messages.Stop(recording=running), "stop")
+        if goal.start and running != wanted:
+            await self._require(goal.start, "start")
+
+    async def _require(self, command: messages.Message, verb: str) -> None:
+        result = await self._connection.command(command)
+        self._member.status = self._connection.status
+        if result == messages.RESULT_FLASH_ERROR:
+            raise RefusedError(f"Unit {self._member.unit.id} cannot {verb}, as its flash fails: replace it.")
+        if result != messages.RESULT_OK:
+            raise RefusedError(f"Unit {self._member.unit.id} cannot {verb} as asked: upgrade its firmware.")
+
+    async def _read_clock(self) -> None:
+        member = self._member
+        recent = sum(time_s > self._loop.time() - _RECENT_S for time_s in member.exchanged_s)
+        for _ in range(max(1, _EXCHANGES - recent)):
+            # Two irrational steps spread both messages evenly over the connection interval.
+            member.exchanges_made += 1
+            wait_ms, hold_ms = (
+                member.exchanges_made * step % 1 * _LONGEST_INTERVAL_MS
+                for step in (_GOLDEN_RATIO, _SILVER_RATIO)
+            )
+            await asyncio.sleep(wait_ms / 1000)
+            self._unsaved.append(
+                await self._connection.exchange(self._recordings.clock.monotonic_s, int(hold_ms))
+            )
+            member.exchanged_s.append(self._loop.time())
+        if len(self._unsaved) >= _EXCHANGES:
+            self._save_exchanges()
+
+    async def _drain(self) -> None:
+        member, connection, recordings = self._member, self._connection, self._recordings
+        delivery = await connection.fetch(_BUDGET_PACKETS * connection.status.mtu)
+        if not delivery.blocks and not delivery.losses:
+            return
+        with recordings.database.transaction():
+            self._save_exchanges()
+            sessions = {recordings.add_block(block) for block in delivery.blocks}
+            for first, count in delivery.losses:
+                recordings.add_loss(member.unit.id, first, count)
+        member.sessions |= {session for session in sessions if session}
+        member.received_bytes += sum(map(len, delivery.blocks))
+        member.lost_blocks += sum(count for _, count in delivery.losses)
+        # Only now, with everything on this computer's disk, may the unit erase it.
+        await connection.command(messages.Acknowledge(before=delivery.before))
+
+    def _save_exchanges(self) -> None:
+        unsaved, self._unsaved = self._unsaved, []
+        if unsaved:
+            self._recordings.add_exchanges(self._member.unit.id, self._connection.status.boot, unsaved)

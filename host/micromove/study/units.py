@@ -1,0 +1,72 @@
+"""The study's units, and who wore which where and when."""
+
+import json
+import secrets
+import time
+from dataclasses import dataclass, field
+
+from micromove.study.database import Database
+from micromove.study.keys import read_keys, write_key
+from shared_spec.channel import KEY_BYTES
+from shared_spec.gatt import UNIT_ID_BYTES
+
+REFERENCE_BOARD = "feathers3d"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit with its present assignment. Ids are hex."""
+
+    id: str
+    key: bytes = field(repr=False)
+    assignment: str
+    participant: str
+    site: str
+
+    @classmethod
+    def new(cls, participant: str, site: str) -> "Unit":
+        key = secrets.token_bytes(KEY_BYTES)
+        return cls(secrets.token_hex(UNIT_ID_BYTES), key, secrets.token_hex(4), participant, site)
+
+    def identity_json(self, board: str = REFERENCE_BOARD) -> str:
+        """The text of the unit's `unit.json`. It names neither the wearer nor the site."""
+        fields = {"unit": self.id, "key": self.key.hex(), "assignment": self.assignment, "board": board}
+        return json.dumps({"format": 1, **fields})
+
+
+def enrol(database: Database, unit: Unit, *, virtual: bool = False, keep_key: bool = True) -> None:
+    """Add a unit, or hand it on. Blocks carry their assignment, so late ones still reach the right person."""
+    now_s = time.time()
+    with database.transaction() as sql:
+        sql.execute("INSERT OR IGNORE INTO participants (id) VALUES (?)", (unit.participant,))
+        sql.execute("INSERT OR IGNORE INTO units (id, virtual) VALUES (?, ?)", (unit.id, virtual))
+        sql.execute(
+            "UPDATE assignments SET until_utc_s = ? WHERE unit = ? AND id != ? AND until_utc_s IS NULL",
+            (now_s, unit.id, unit.assignment),
+        )
+        sql.execute(
+            "INSERT OR IGNORE INTO assignments (unit, id, participant, site, since_utc_s)"
+            " VALUES (?, ?, ?, ?, ?)",
+            (unit.id, unit.assignment, unit.participant, unit.site, now_s),
+        )
+        if keep_key:
+            write_key(database, unit.id, unit.key)
+
+
+def enrolled_units(database: Database, *, virtual: bool = False) -> list[Unit]:
+    """The units whose key this study holds, in the order they were assigned."""
+    keys = read_keys(database.folder)
+    rows = database.rows(
+        "SELECT unit, assignments.id, participant, site FROM assignments JOIN units ON units.id = unit"
+        " WHERE until_utc_s IS NULL AND virtual = ? ORDER BY assignments.rowid",
+        virtual,
+    )
+    return [Unit(row[0], keys[row[0]], row[1], row[2], row[3]) for row in rows if row[0] in keys]
+
+
+def wearer(database: Database, unit: str, assignment: str) -> tuple[str, str]:
+    """Participant and site. Data of an assignment that the study does not know is never given to a person."""
+    rows = database.rows(
+        "SELECT participant, site FROM assignments WHERE unit = ? AND id = ?", unit, assignment
+    )
+    return (rows[0][0], rows[0][1]) if rows else (f"unknown-{assignment}", f"unit_{unit}")

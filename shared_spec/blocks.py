@@ -1,0 +1,287 @@
+"""The block: one format for flash, radio and the study store. A block can be read with nothing else."""
+
+import struct
+from array import array
+from binascii import crc32
+
+from shared_spec.codes import LEVEL_RAW, LEVEL_SPEED, LEVEL_SPIKES
+from shared_spec.record import ProtocolError, Record
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from shared_spec.record import Bytes
+
+FORMAT_VERSION = 1
+MAGIC = b"\xb5M"
+
+# Every version begins with magic, version, length, unit, boot and sequence, and ends with the CRC.
+PREFIX_BYTES = 5
+MIN_BLOCK_BYTES = 21
+MAX_BLOCK_BYTES = 8192
+_CRC_BYTES = 4
+
+# By level. Eight seconds keep the cost of a power cut under ten; the others keep a block under 8 KiB.
+BLOCK_SECONDS = (8, 4, 2)
+
+SECTION_SPIKES = 1
+SECTION_SIGNAL = 2
+SECTION_AXES = 3
+SECTION_MAGNETOMETER = 4
+
+SIGNAL_BYTES = 3
+AXES_BYTES = 12
+MAGNETOMETER_BYTES = 8
+_MAX_MAGNETOMETER_READINGS = 100
+
+_LONG_STEP = 7  # the three-bit step code that says a varint follows
+_MIN_STEP = 2  # two peaks have a minimum between them
+
+
+class NewerFormatError(ProtocolError):
+    """An intact block of a format later than this code."""
+
+
+class Origin(Record):
+    """The part of the header that no version moves."""
+
+    FORMAT = "<4s4sI"
+    FIELDS: "tuple[str, ...]" = ("unit", "boot", "sequence")
+    unit: bytes
+    boot: bytes
+    sequence: int
+
+
+class Header(Origin):
+    FORMAT = Origin.FORMAT + "4s6sIHQIBBBBHHBHBBBBII"
+    FIELDS = Origin.FIELDS + (
+        "assignment",
+        "recording",
+        "first_sample",
+        "samples",
+        "anchor_us",
+        "period_ns",
+        "level",
+        "rate_hz",
+        "method",
+        "signal",
+        "still_span",
+        "gyro_range_dps",
+        "accel_range_g",
+        "calibration",
+        "began",
+        "ended",
+        "still",
+        "clipped",
+        "mean",
+        "sd",
+    )
+    assignment: bytes
+    recording: bytes
+    first_sample: int
+    samples: int
+    anchor_us: int
+    period_ns: int
+    level: int
+    rate_hz: int
+    method: int
+    signal: int
+    still_span: int
+    gyro_range_dps: int
+    accel_range_g: int
+    calibration: int
+    began: int
+    ended: int
+    still: int
+    clipped: int
+    mean: int
+    sd: int
+
+
+_SECTIONS_START = PREFIX_BYTES + struct.calcsize(Header.FORMAT)
+
+
+def block_length(prefix: "Bytes") -> int:
+    """The whole block's length, from its first `PREFIX_BYTES`."""
+    if len(prefix) < PREFIX_BYTES or bytes(prefix[:2]) != MAGIC:
+        raise ProtocolError("not a block")
+    length = prefix[3] | prefix[4] << 8
+    if not MIN_BLOCK_BYTES <= length <= MAX_BLOCK_BYTES:
+        raise ProtocolError("block length out of range")
+    return length
+
+
+def check_block(block: bytes) -> Origin:
+    """Verify length and checksum, for a block of any version."""
+    if block_length(block) != len(block):
+        raise ProtocolError("block has the wrong length")
+    if crc32(memoryview(block)[:-_CRC_BYTES]) != struct.unpack("<I", block[-_CRC_BYTES:])[0]:
+        raise ProtocolError("block fails its checksum")
+    return Origin.unpack(block, PREFIX_BYTES)
+
+
+def decode_block(block: bytes) -> "tuple[Header, dict[int, bytes]]":
+    """The header and the sections by kind, unknown kinds included."""
+    check_block(block)
+    if block[2] > FORMAT_VERSION:
+        raise NewerFormatError("block has format %d" % block[2])
+    body = block[:-_CRC_BYTES]
+    header = Header.unpack(body, PREFIX_BYTES)
+    if not (header.rate_hz and header.period_ns and header.samples <= 8 * header.rate_hz):
+        raise ProtocolError("block has an impossible rate or length")
+    sections = {}
+    position = _SECTIONS_START
+    while position < len(body):
+        start = position + 3
+        if start > len(body):
+            raise ProtocolError("section is cut short")
+        kind, length = struct.unpack_from("<BH", body, position)
+        position = start + length
+        if position > len(body):
+            raise ProtocolError("section is cut short")
+        sections[kind] = body[start:position]
+    for kind, size, level in (
+        (SECTION_SIGNAL, SIGNAL_BYTES, LEVEL_SPEED),
+        (SECTION_AXES, AXES_BYTES, LEVEL_RAW),
+    ):
+        if len(sections.get(kind, b"")) != (size * header.samples if header.level >= level else 0):
+            raise ProtocolError("section does not match the header")
+    if len(sections.get(SECTION_MAGNETOMETER, b"")) % MAGNETOMETER_BYTES:
+        raise ProtocolError("section is cut short")
+    return header, sections
+
+
+def decode_spikes(section: bytes) -> "tuple[list[int], list[int], list[int]]":
+    """Offsets from the block's first sample, amplitude codes, and peaks in sensor counts."""
+    offsets: list[int] = []
+    codes: list[int] = []
+    peaks: list[int] = []
+    if not section:
+        return offsets, codes, peaks
+    try:
+        lead, position = _read_varint(section, 0)
+        offset = -lead - _MIN_STEP
+        while position < len(section):
+            word = section[position] | section[position + 1] << 8
+            position += 2
+            step = word & 7
+            if step == _LONG_STEP:
+                more, position = _read_varint(section, position)
+                step += more
+            peak, position = _read_varint(section, position)
+            offset += step + _MIN_STEP
+            offsets.append(offset)
+            codes.append(word >> 3)
+            peaks.append(peak)
+    except IndexError:
+        raise ProtocolError("spike is cut short")
+    return offsets, codes, peaks
+
+
+def _read_varint(data: bytes, position: int) -> "tuple[int, int]":
+    value = shift = 0
+    while shift < 35:
+        byte = data[position]
+        position += 1
+        value |= (byte & 0x7F) << shift
+        if byte < 0x80:
+            return value, position
+        shift += 7
+    raise ProtocolError("varint is too long")
+
+
+def _write_varint(out: bytearray, value: int) -> None:
+    while value > 0x7F:
+        out.append(value & 0x7F | 0x80)
+        value >>= 7
+    out.append(value)
+
+
+class BlockBuilder:
+    """Gathers one block after another in buffers made once. Only `finish` allocates."""
+
+    def __init__(self, level: int, rate_hz: int) -> None:
+        self.capacity = samples = BLOCK_SECONDS[level] * rate_hz
+        most_spikes = samples // _MIN_STEP + 1
+        self._offsets = array("i", bytes(4 * most_spikes))
+        self._codes = array("H", bytes(2 * most_spikes))
+        self._peaks = array("H", bytes(2 * most_spikes))
+        self._signal = bytearray(SIGNAL_BYTES * samples if level >= LEVEL_SPEED else 0)
+        # Both kinds of end are little-endian, so an array's bytes are already in the block's order.
+        self._axes = array("h", bytes(AXES_BYTES * samples if level >= LEVEL_RAW else 0))
+        self._field = array("h", bytes(MAGNETOMETER_BYTES * _MAX_MAGNETOMETER_READINGS))
+        self._spikes = 0
+        self._readings = 0
+
+    def add_spike(self, offset: int, code: int, peak_counts: int) -> None:
+        """`offset` is negative for a peak in an earlier block whose right minimum came in this one."""
+        slot = self._spikes
+        self._offsets[slot] = offset
+        self._codes[slot] = code
+        self._peaks[slot] = peak_counts
+        self._spikes = slot + 1
+
+    def set_signal(self, offset: int, value: int) -> None:
+        signal = self._signal
+        offset *= SIGNAL_BYTES
+        signal[offset] = value & 0xFF
+        signal[offset + 1] = value >> 8 & 0xFF
+        signal[offset + 2] = value >> 16
+
+    def set_axes(self, offset: int, counts: "array[int]") -> None:
+        axes = self._axes
+        offset *= 6
+        for axis in range(6):
+            axes[offset + axis] = counts[axis]
+
+    def add_field(self, offset: int, counts: "array[int]") -> None:
+        if self._readings < _MAX_MAGNETOMETER_READINGS:
+            slot = 4 * self._readings
+            self._field[slot] = offset
+            for axis in range(3):
+                self._field[slot + 1 + axis] = counts[axis]
+            self._readings += 1
+
+    def finish(self, header: Header) -> bytes:
+        """The encoded block. The builder is then empty."""
+        sections = (
+            (SECTION_SPIKES, bytes(self._encode_spikes(header))),
+            (SECTION_SIGNAL, bytes(memoryview(self._signal)[: SIGNAL_BYTES * header.samples])),
+            (SECTION_AXES, bytes(memoryview(self._axes)[: 6 * header.samples])),
+            (SECTION_MAGNETOMETER, bytes(memoryview(self._field)[: 4 * self._readings])),
+        )
+        self._spikes = self._readings = 0
+        parts = [b"", header.pack()]
+        for kind, content in sections:
+            if content:
+                parts.append(struct.pack("<BH", kind, len(content)))
+                parts.append(content)
+        length = PREFIX_BYTES + sum(len(part) for part in parts) + _CRC_BYTES
+        parts[0] = MAGIC + struct.pack("<BH", FORMAT_VERSION, length)
+        checksum = 0
+        for part in parts:
+            checksum = crc32(part, checksum)
+        parts.append(struct.pack("<I", checksum))
+        return b"".join(parts)
+
+    def _encode_spikes(self, header: Header) -> bytearray:
+        # Sensor noise gives a spike every third sample, and every measure masks still seconds anyway.
+        dropped_seconds = header.still if header.level == LEVEL_SPIKES else 0
+        out = bytearray()
+        previous = 0
+        for slot in range(self._spikes):
+            offset = self._offsets[slot]
+            if dropped_seconds and offset >= 0 and dropped_seconds >> offset // header.rate_hz & 1:
+                continue
+            if not out:
+                lead = max(0, -offset)
+                _write_varint(out, lead)
+                previous = -lead - _MIN_STEP
+            step = offset - previous - _MIN_STEP
+            previous = offset
+            word = self._codes[slot] << 3 | (step if step < _LONG_STEP else _LONG_STEP)
+            out.append(word & 0xFF)
+            out.append(word >> 8)
+            if step >= _LONG_STEP:
+                _write_varint(out, step - _LONG_STEP)
+            _write_varint(out, self._peaks[slot])
+        return out

@@ -1,0 +1,46 @@
+"""Numbers that blocks and messages share. Lists only grow, and readers tolerate codes they do not know."""
+
+LEVEL_SPIKES = 0
+LEVEL_SPEED = 1
+LEVEL_RAW = 2
+LEVELS = ("spikes", "speed", "raw")
+
+METHOD_PEAK = 0
+METHOD_DEVIATION = 1
+METHODS = ("peak", "deviation")
+
+SIGNAL_ANGULAR_SPEED = 0
+SIGNAL_ACCELERATION = 1
+SIGNALS = ("angular-speed", "acceleration")
+
+RATES_HZ = (52, 104, 208)
+
+# Why a run of samples began or ended.
+CAUSE_NONE = 0
+CAUSE_HOST = 1
+CAUSE_POWER = 2
+CAUSE_WATCHDOG = 3
+CAUSE_RESET = 4
+CAUSE_OVERRUN = 5
+CAUSE_BUS_ERROR = 6
+CAUSE_NO_SAMPLES = 7
+CAUSE_FLASH_FULL = 8
+
+STATE_IDLE = 0
+STATE_RECORDING = 1
+STATE_FLASH_FULL = 2
+STATE_NO_SAMPLES = 3
+
+# The signal is a norm in sixteenths of a sensor count, rounded down. Whole counts would merge so many
+# small peaks of a resting wrist that its noise-to-signal ratio moved by 5%.
+SIGNAL_SHIFT = 4
+SIGNAL_MAX = (1 << 20) - 1
+
+# An amplitude is 0.5 + code / AMPLITUDE_SCALE.
+AMPLITUDE_SCALE = 1 << 14
+AMPLITUDE_CODE_MAX = (1 << 13) - 1
+
+# One sensor count, per unit of the full scale in the block's header.
+GYRO_MICRODPS_PER_RANGE_DPS = 35
+ACCEL_NANOG_PER_RANGE_G = 30500
+MAG_COUNTS_PER_GAUSS = 6842

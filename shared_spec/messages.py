@@ -1,0 +1,147 @@
+"""Commands and replies. Each is a kind byte and a fixed layout."""
+
+from shared_spec.record import ProtocolError, Record
+
+RESULT_OK = 0
+RESULT_UNKNOWN_COMMAND = 1
+RESULT_BAD_VALUE = 2
+RESULT_BUSY = 3
+RESULT_FLASH_ERROR = 4
+
+BATTERY_UNKNOWN = 255
+NO_RECORDING = bytes(6)
+
+# A block travels in parts, so that neither end needs a buffer of several block lengths.
+PART_KIND = 0x83
+PART_BYTES = 1022
+
+
+class Message(Record):
+    KIND = 0
+
+    def encode(self) -> bytes:
+        return bytes((self.KIND,)) + self.pack()
+
+
+class GetStatus(Message):
+    KIND = 0x01
+
+
+class GetTime(Message):
+    """The unit holds its reply for `delay_ms`, so that replies meet every phase of the radio's cycle."""
+
+    KIND = 0x02
+    FORMAT = "<B"
+    FIELDS = ("delay_ms",)
+    delay_ms: int
+
+
+class Start(Message):
+    KIND = 0x03
+    FORMAT = "<6sBBBBH"
+    FIELDS = ("recording", "level", "rate_hz", "method", "signal", "still_span")
+    recording: bytes
+    level: int
+    rate_hz: int
+    method: int
+    signal: int
+    still_span: int
+
+
+class Stop(Message):
+    KIND = 0x04
+    FORMAT = "<6s"
+    FIELDS = ("recording",)
+    recording: bytes
+
+
+class Send(Message):
+    """Send whole blocks from `first` on, until none is left or `budget_bytes` is spent."""
+
+    KIND = 0x05
+    FORMAT = "<II"
+    FIELDS = ("first", "budget_bytes")
+    first: int
+    budget_bytes: int
+
+
+class Acknowledge(Message):
+    """Every block before `before` is on the host's disk, and the unit may erase it."""
+
+    KIND = 0x06
+    FORMAT = "<I"
+    FIELDS = ("before",)
+    before: int
+
+
+class Status(Message):
+    """Ends the reply to every command but `GetTime`."""
+
+    KIND = 0x81
+    FORMAT = "<BB6s4s4sIIIIIBHHB3s"
+    FIELDS = (
+        "result",
+        "state",
+        "recording",
+        "boot",
+        "assignment",
+        "first_unacknowledged",
+        "next_block",
+        "backlog_bytes",
+        "free_bytes",
+        "period_ns",
+        "battery_percent",
+        "battery_mv",
+        "mtu",
+        "reset_cause",
+        "firmware",
+    )
+    result: int
+    state: int
+    recording: bytes
+    boot: bytes
+    assignment: bytes
+    first_unacknowledged: int
+    next_block: int
+    backlog_bytes: int
+    free_bytes: int
+    period_ns: int
+    battery_percent: int
+    battery_mv: int
+    mtu: int
+    reset_cause: int
+    firmware: bytes
+
+
+class Time(Message):
+    """When the command arrived on the unit's clock, and how long after that the reply left."""
+
+    KIND = 0x82
+    FORMAT = "<QI"
+    FIELDS = ("received_us", "held_us")
+    received_us: int
+    held_us: int
+
+
+class Lost(Message):
+    """Blocks that the unit wrote and cannot read back."""
+
+    KIND = 0x84
+    FORMAT = "<II"
+    FIELDS = ("first", "count")
+    first: int
+    count: int
+
+
+_BY_KIND = {
+    message.KIND: message
+    for message in (GetStatus, GetTime, Start, Stop, Send, Acknowledge, Status, Time, Lost)
+}
+
+
+def decode_message(data: bytes) -> "Message | None":
+    """None for a kind that this version does not know."""
+    if not data:
+        raise ProtocolError("empty message")
+    message = _BY_KIND.get(data[0])
+    return message.unpack(data, 1) if message else None
