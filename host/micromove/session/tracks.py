@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from micromove.measures.arrays import Floats, Ints, true_spans
+from micromove.measures.arrays import Flags, Floats, Ints, true_spans
 from micromove.measures.spikes import extract_mms
 from micromove.measures.windows import Window, measure_windows, window_samples
 from micromove.session.model import Node, Run, Session
@@ -31,6 +31,7 @@ class Track:
     """Runs joined on the node's own sample axis, with masked samples standing in for the gaps."""
 
     moving: Ints  # [span, 2]: first sample and stop of each span that is recorded and not still
+    pairable: Ints  # the same without the second on each side of any stillness
     index: Ints  # of each spike
     amplitude: Floats
     knot_index: Floats
@@ -66,14 +67,14 @@ class Track:
         return windows
 
     def on_grid(self, start_s: float, rate_hz: float, samples: int) -> Floats:
-        """The amplitude train with each spike at its nearest grid sample."""
+        """The amplitude train for pair measures, with each spike at its nearest grid sample."""
 
         def cells(index: Ints) -> Ints:
             return np.asarray(np.floor((self.time_s(index) - start_s) * rate_hz + 0.5), dtype=np.int64)
 
         first, last = np.interp([start_s - 1, start_s + samples / rate_hz + 1], self.knot_s, self.knot_index)
         own = slice(*np.searchsorted(self.index, [int(first), int(last) + 1]))
-        return _train(samples, cells(self.moving), cells(self.index[own]), self.amplitude[own])
+        return _train(samples, cells(self.pairable), cells(self.index[own]), self.amplitude[own])
 
 
 def parts_of(session: Session) -> list[Part]:
@@ -134,11 +135,11 @@ def _join(session: Session, pieces: list[tuple[Run, int, int]]) -> Track:
         run.unit_spikes is not None and (session.method == "peak" or run.signal is None)
         for run, _, _ in pieces
     ]
-    moving = np.zeros(end, dtype=bool)
+    moving, still = np.zeros((2, end), dtype=bool)
     signal = np.full(0 if all(from_unit) else end, np.nan)
     indexes, amplitudes = [], []
     for (run, start, stop), place, use_unit in zip(pieces, places, from_unit, strict=True):
-        moving[place] = ~run.still[start:stop]
+        still[place], moving[place] = run.still[start:stop], ~run.still[start:stop]
         if use_unit and run.unit_spikes is not None:
             own = slice(*np.searchsorted(run.unit_spikes.index, [start, stop]))
             indexes.append(run.unit_spikes.index[own] - start + place.start)
@@ -155,16 +156,28 @@ def _join(session: Session, pieces: list[tuple[Run, int, int]]) -> Track:
     samples = sum(stop - start for _, start, stop in pieces)
     return Track(
         moving=true_spans(moving),
+        pairable=_clear_of_stillness(moving, still, round(session.nominal_rate_hz)),
         index=index[order],
         amplitude=amplitude[order],
         knot_index=np.concatenate(knot_index).astype(np.float64),
         knot_s=np.maximum.accumulate(np.concatenate(knot_s)),  # clock fits of two boots may overlap a little
         samples=samples,
         recorded_s=recorded_s,
-        still_samples=samples - int(np.count_nonzero(moving)),
+        still_samples=int(np.count_nonzero(still)),
         clipped_samples=sum(int(np.count_nonzero(run.clipped[start:stop])) for run, start, stop in pieces),
         running_mean=session.method == "deviation" and any(from_unit),
     )
+
+
+def _clear_of_stillness(moving: Flags, still: Flags, second: int) -> Ints:
+    """Rest starts and ends inside seconds that count as moving, and there sensor noise makes dense spikes.
+
+    Two nodes that rest together share those bursts, which would give even strangers Granger edges.
+    """
+    clear = moving.copy()
+    for start, stop in true_spans(still):
+        clear[max(start - second, 0) : stop + second] = False
+    return true_spans(clear)
 
 
 def _train(samples: int, moving: Ints, index: Ints, amplitude: Floats) -> Floats:
