@@ -120,7 +120,8 @@ def _simultaneous_groups(recordings: list[Recording], warnings: list[str]) -> li
             groups += [[_named_after_its_file(recording)] for recording in members]
             if task is None:
                 warnings.append(
-                    "Files with the same sites were read as one person's tasks, one after another."
+                    "Files with the same sites were read as one person's tasks, one after another: if they "
+                    "are different people or different sensors, list them in a manifest."
                 )
         else:
             raise InputError(

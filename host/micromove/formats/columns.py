@@ -15,6 +15,7 @@ _AXIS = re.compile(
 _SIDE_SENSOR_AXIS = re.compile(r"(?P<site>[lr])(?P<sensor>[ar])(?P<axis>[xyz])")  # LRX: left, rotation, x
 _SENSORS = {"g": "gyr", "r": "gyr", "a": "acc", "m": "mag"}
 _TIME = re.compile(r"(?:t|time|timestamp|seconds)(?:_(?P<unit>s|sec|seconds|ms|us|ns))?")
+_COUNTER = re.compile(r"(?:packet|sample|frame)_?(?:counter|count|number|index)|counter|sample|frame")
 _WITH_UNIT = re.compile(r"(?P<name>.*?)[(\[](?P<unit>[^)\]]*)[)\]]")
 _SIDE_WORDS = {"l": "left", "lt": "left", "left": "left", "r": "right", "rt": "right", "right": "right"}
 _SITE_SPELLINGS = {
@@ -72,6 +73,10 @@ def time_unit(header: str) -> str | None:
     key, unit = _name_and_unit(header)
     match = _TIME.fullmatch(key)
     return None if match is None else unit or match["unit"] or "s"
+
+
+def is_counter(header: str) -> bool:
+    return _COUNTER.fullmatch(name_key(header)) is not None
 
 
 def _name_and_unit(header: str) -> tuple[str, str | None]:

@@ -15,6 +15,7 @@ from micromove.formats.timing import checked_rate
 
 MAX_ROWS = 100_000
 _OWN_COLUMNS = ("path", "participant", "task", "site", "rate_hz", "gyro_unit")
+_ID_COLUMNS = ("participant", "participant_id", "subject", "subject_id", "id")  # the first one present counts
 
 
 @dataclass
@@ -28,7 +29,7 @@ def read_manifest(path: Path, *, rate_hz: float | None = None, gyro_unit: str | 
     """`rate_hz` and `gyro_unit` stand in for empty cells. Every file is checked to exist, none is read."""
     manifest = Manifest()
     numbers = NumberReader(path)
-    for line, row in _read_people(path, ("path", "participant"), manifest):
+    for line, row in _read_people(path, _OWN_COLUMNS, manifest):
         where = f"{path}, line {line}"
         own_rate_hz = float(numbers.read([row.get("rate_hz", "")], [line], "rate_hz")[0])
         unit, task, site = (clean(row.get(column, "")) for column in ("gyro_unit", "task", "site"))
@@ -58,18 +59,17 @@ def read_participants(path: Path) -> Manifest:
     return manifest
 
 
-def _read_people(
-    path: Path, required: tuple[str, ...], manifest: Manifest
-) -> list[tuple[int, dict[str, str]]]:
-    """Fill in the manifest's attributes, and return each row's line and own columns."""
+def _read_people(path: Path, own: tuple[str, ...], manifest: Manifest) -> list[tuple[int, dict[str, str]]]:
+    """Make attributes of all but the `own` columns, and return each row with its line."""
+    required = own[:2]
 
     def is_header(cells: list[str]) -> bool:
-        return len(cells) > 1 and {*required} <= {*map(name_key, cells)}
+        return len(cells) > 1 and {*required} <= {*_keys(cells)}
 
     rows: list[tuple[int, dict[str, str]]] = []
     expected = " and ".join(required if len(required) > 1 else (*required, "attribute")) + " columns"
-    with open_sheet(path, is_header, expected) as sheet:
-        columns = _column_names(sheet)
+    with open_sheet(path, is_header, expected, long_cells=True) as sheet:
+        columns = _column_names(sheet, own)
         for line, cells in sheet.rows:
             if not "".join(cells).strip():
                 continue
@@ -82,7 +82,8 @@ def _read_people(
             if [clean(cell) for cell in cells[: len(columns)]] == sheet.header:
                 continue  # sheets that were joined repeat their header
             person = row["participant"] = checked_name(row["participant"], f"{where}: the participant")
-            _add_attributes(manifest.attributes.setdefault(person, {}), row, where)
+            extra = {column: cell for column, cell in row.items() if column and column not in own}
+            _add_attributes(manifest.attributes.setdefault(person, {}), extra, person, where)
             rows.append((line, row))
     if not rows:
         raise InputError(f"{path} has column names but no rows: list its files or people under them.")
@@ -90,20 +91,26 @@ def _read_people(
     return rows
 
 
-def _column_names(sheet: Sheet) -> list[str]:
-    keys = [name_key(name) for name in sheet.header]
+def _keys(header: list[str]) -> list[str]:
+    keys = [name_key(name) for name in header]
+    id_key = next((key for key in _ID_COLUMNS if key in keys), None)
+    return ["participant" if key == id_key else key for key in keys]
+
+
+def _column_names(sheet: Sheet, own: tuple[str, ...]) -> list[str]:
+    keys = _keys(sheet.header)
     for key in keys:
         if key and keys.count(key) > 1:
             raise InputError(f"{sheet.path} has two columns named {key}: remove or rename one.")
-    return [key if key in _OWN_COLUMNS else name for key, name in zip(keys, sheet.header, strict=True)]
+    return [key if key in own else name for key, name in zip(keys, sheet.header, strict=True)]
 
 
-def _add_attributes(attributes: dict[str, str], row: dict[str, str], where: str) -> None:
-    for column, cell in row.items():
+def _add_attributes(attributes: dict[str, str], cells: dict[str, str], person: str, where: str) -> None:
+    for column, cell in cells.items():
         value = clean(cell)
-        if column and column not in _OWN_COLUMNS and value and attributes.setdefault(column, value) != value:
+        if value and attributes.setdefault(column, value) != value:
             raise InputError(
-                f"{where}: {column} of {row['participant']} is {value!r} here and {attributes[column]!r} "
+                f"{where}: {column} of {person} is {value!r} here and {attributes[column]!r} "
                 "above; a person has one value for each extra column."
             )
 

@@ -58,5 +58,5 @@ class NumberReader:
             pass
         raise InputError(
             f"{self._path}, line {line}: {cell[:40]!r} in column {column} is not a usable number; "
-            "correct it, or leave the cell empty if the value is missing."
+            "write it without unit or grouping, or leave the cell empty if the value is missing."
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.formats.columns import axis_column, time_unit
+from micromove.formats.columns import axis_column, is_counter, time_unit
 from micromove.formats.numbers import NumberReader
 from micromove.formats.text import Row, Sheet, checked_name, clean, name_key, open_sheet
 from micromove.measures.arrays import Floats, Ints
@@ -50,6 +50,9 @@ def read_table(path: Path) -> Table:
         task_column = _only_column(sheet, "task", [name_key(name) == "task" for name in sheet.header])
         wanted = [*itertools.chain(*sensors.values()), *([] if time_column is None else [time_column])]
         rows = _whole_rows(sheet, skip_empty=time_column is not None or task_column is not None)
+        counter_warnings: list[str] = []
+        if time_column is None and (counters := [*filter(is_counter, sheet.header)]):
+            rows = _watch_counter(sheet, rows, sheet.header.index(counters[0]), task_column, counter_warnings)
         values, lines, tasks = _read_rows(sheet, rows, wanted, task_column)
 
     if not lines.size:
@@ -58,7 +61,9 @@ def read_table(path: Path) -> Table:
     time_s = None if time_column is None else _seconds(sheet, time_column, values[:, -1], lines)
     synthetic = any(_SYNTHETIC_LINE.match(line) for line in sheet.title_lines)
     warnings = sheet.encoding_warnings([task or "" for task, _ in tasks] + [site for site, _ in sensors])
-    return Table(path, sheet.sha256, axes, units, time_s, lines, tasks, synthetic, warnings)
+    return Table(
+        path, sheet.sha256, axes, units, time_s, lines, tasks, synthetic, warnings + counter_warnings
+    )
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -121,6 +126,31 @@ def _whole_rows(sheet: Sheet, *, skip_empty: bool) -> Iterator[Row]:
             held.clear()
         started = True
         yield line, cells
+
+
+def _watch_counter(
+    sheet: Sheet, rows: Iterator[Row], column: int, task_column: int | None, warnings: list[str]
+) -> Iterator[Row]:
+    """Without a time column, rows count as evenly spaced. A counter that skips shows that they are not."""
+    expected: tuple[str, float] | None = None
+    jumps = []
+    for line, cells in rows:
+        task = "" if task_column is None else cells[task_column]
+        try:
+            count = float(cells[column])
+        except ValueError:
+            expected = None
+        else:
+            if expected and expected[0] == task and count not in (expected[1], 0):  # 0: it wrapped round
+                jumps.append(line)
+            expected = task, count + 1
+        yield line, cells
+    if jumps:
+        warnings.append(
+            f"{sheet.header[column]} in {sheet.path.name} skips or repeats on {len(jumps)} of its lines, "
+            f"first on line {jumps[0]}, but rows were read as evenly spaced: add a time column to have the "
+            "gaps masked."
+        )
 
 
 def _read_rows(

@@ -9,7 +9,7 @@ import itertools
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,8 @@ MAX_NAME_LENGTH = 100
 _BLOCK_BYTES = 1 << 20  # also the longest line
 _HEADER_WITHIN_LINES = 100
 _DELIMITERS = ",;\t|"
-_LEGACY_ENCODING = "cp1252"
+_UTF8 = "utf-8-sig"
+_LEGACY_BYTES = "micromove-legacy-bytes"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,9 +50,19 @@ class Sheet:
         if not guessed:
             return []
         return [
-            f"{self.path.name} is not UTF-8 and was read as Windows-1252: if {guessed[0]!r} looks wrong, "
-            "save the file as UTF-8."
+            f"{self.path.name} holds text that is not UTF-8, which was read as Windows-1252: "
+            f"if {guessed[0]!r} looks wrong, save the file as UTF-8."
         ]
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, so one pasted letter does not garble the rest of a file."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_LEGACY_BYTES, _as_windows_1252)
 
 
 def clean(text: str) -> str:
@@ -61,31 +72,39 @@ def clean(text: str) -> str:
 
 def name_key(text: str) -> str:
     """A column or site name with case and punctuation levelled: `Rate Hz` gives `rate_hz`."""
-    return "_".join(re.findall(r"[^\W_]+", clean(text).casefold()))
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", clean(text)).casefold()))
 
 
 def checked_name(text: str, what: str) -> str:
     name = clean(text)
-    if not name or len(name) > MAX_NAME_LENGTH or not name.isprintable():
+    if not name:
+        raise InputError(f"{what} is empty: fill it in.")
+    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise InputError(f"{what} is {text[:40]!r}: give it 1 to {MAX_NAME_LENGTH} printable characters.")
     return name
 
 
 @contextmanager
-def open_sheet(path: Path, is_header: Callable[[list[str]], bool], expected: str) -> Iterator[Sheet]:
-    """Open `path` at the first line that `is_header` accepts. `expected` describes that line to the user."""
+def open_sheet(
+    path: Path, is_header: Callable[[list[str]], bool], expected: str, *, long_cells: bool = False
+) -> Iterator[Sheet]:
+    """Open `path` at the first line that `is_header` accepts. `expected` describes that line to the user.
+
+    With `long_cells`, a quoted cell may hold line breaks, as a spreadsheet's notes do.
+    """
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder: name the files in it.")
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file: save the table to a file first.")
-        encoding = _scan(path)
+        encoding, legacy = _scan(path)
+        errors = _LEGACY_BYTES if legacy else "strict"
         with path.open("rb") as raw:
             sha256 = hashlib.file_digest(raw, "sha256").hexdigest()
-        with _open_bytes(path) as data, io.TextIOWrapper(data, encoding, newline="") as text:
+        with _open_bytes(path) as data, io.TextIOWrapper(data, encoding, errors, newline="") as text:
             title_lines, header, delimiter = _find_header(path, text, is_header, expected)
-            rows = _rows(path, text, delimiter, len(title_lines) + 1)
-            yield Sheet(path, sha256, encoding == _LEGACY_ENCODING, title_lines, header, rows)
+            rows = _rows(path, text, delimiter, len(title_lines) + 1, long_cells)
+            yield Sheet(path, sha256, legacy, title_lines, header, rows)
     except FileNotFoundError as error:
         raise InputError(f"{path} does not exist: check its name and folder.") from error
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -106,30 +125,30 @@ def _open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
     return gzip.GzipFile(path) if zipped else path.open("rb")
 
 
-def _scan(path: Path) -> str:
-    """Check the limits and find the encoding, before any time goes into parsing."""
+def _scan(path: Path) -> tuple[str, bool]:
+    """Check the limits before any time goes into parsing. Return the encoding, and if some bytes break it."""
     too_large = InputError(f"{path} holds over {MAX_TEXT_BYTES >> 30} GiB of text: split it into parts.")
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise too_large
     with _open_bytes(path) as data:
         block = data.read(_BLOCK_BYTES)
-        encoding, size = _wide_encoding(block) or "utf-8-sig", 0
+        encoding, legacy, size = _wide_encoding(block) or _UTF8, False, 0
         utf8 = codecs.getincrementaldecoder("utf-8")()
         while block:
             size += len(block)
             if size > MAX_TEXT_BYTES:
                 raise too_large
-            if encoding in ("utf-8-sig", _LEGACY_ENCODING) and b"\0" in block:
+            if encoding == _UTF8 and b"\0" in block:
                 raise _not_text(path)
             if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
                 raise InputError(f"{path} has a line of over 1 MiB: export it with one sample a line.")
-            if encoding == "utf-8-sig":
+            if encoding == _UTF8 and not legacy:
                 try:
                     utf8.decode(block, final=len(block) < _BLOCK_BYTES)
                 except UnicodeDecodeError:
-                    encoding = _LEGACY_ENCODING
+                    legacy = True
             block = data.read(_BLOCK_BYTES)
-    return encoding
+    return encoding, legacy
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -164,20 +183,30 @@ def _find_header(
     raise InputError(f"{path} has no header line with {expected}: add or rename those columns.")
 
 
-def _reader(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _rows(path: Path, text: Iterator[str], delimiter: str, header_line: int) -> Iterator[Row]:
-    # Each row must be one line: an unclosed quote would otherwise swallow the rows after it.
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
-    line = header_line
+def _rows(
+    path: Path, text: Iterator[str], delimiter: str, header_line: int, long_cells: bool
+) -> Iterator[Row]:
+    taken: list[str] = []  # the lines of the row being read
+
+    def lines() -> Iterator[str]:
+        for one in text:
+            taken.append(one)
+            yield one
+
+    line = header_line + 1
     try:
-        for cells in reader:
-            line += 1
-            if header_line + reader.line_num != line:
-                raise csv.Error("a quoted cell runs past the end of the line")
+        for cells in _reader(lines(), delimiter):
+            if len(taken) > 1:  # an unclosed quote would swallow the rows after it
+                if not long_cells:
+                    raise csv.Error("a quoted cell runs past the end of the line")
+                next(_reader(taken, delimiter, strict=True))
             if len(cells) > 1 or (cells and cells[0].strip(" \t\x1a")):
                 yield line, cells
+            line += len(taken)
+            taken.clear()
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}; check the quotation marks near it.") from error

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from micromove.errors import InputError
+from micromove.formats import read_session
+from tests.formats.samples import gyro_dps, table_text, write_walk
+
+
+def write_site(folder, site, *, start_s=0, rate_hz=100, timed=True):
+    columns = {"time": start_s + np.arange(200) / rate_hz} if timed else {}
+    (folder / f"{site}.csv").write_text(table_text({site: gyro_dps(200)}, **columns))
+    return folder / f"{site}.csv"
+
+
+def test_files_with_other_sites_are_aligned_on_their_time_columns(tmp_path):
+    session = read_session(
+        [write_site(tmp_path, "head", start_s=5), write_site(tmp_path, "chest", start_s=5.5)]
+    )
+    assert [node.runs[0].start_s for node in session.nodes.values()] == pytest.approx([0, 0.5])
+    assert [node.clock for node in session.nodes.values()] == [None, None]
+
+
+def test_files_without_times_share_no_clock(tmp_path):
+    session = read_session(
+        [write_site(tmp_path, site, timed=False) for site in ("head", "chest")], rate_hz=100
+    )
+    assert session.nodes["head"].clock != session.nodes["chest"].clock
+
+
+def test_files_with_the_same_sites_become_tasks(tmp_path):
+    session = read_session([write_walk(tmp_path / "a.csv"), write_walk(tmp_path / "b.csv", seed=1)])
+    assert [(s.task, round(s.start_s), round(s.end_s)) for s in session.segments] == [
+        ("a", 0, 10),
+        ("b", 10, 20),
+    ]
+
+
+def test_a_copy_of_a_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="repeats samples"):
+        read_session([write_walk(tmp_path / "a.csv"), write_walk(tmp_path / "b.csv")])
+
+
+def test_mixed_rates_need_resampling(tmp_path):
+    paths = [write_site(tmp_path, "head"), write_site(tmp_path, "chest", rate_hz=50)]
+    with pytest.raises(InputError, match="--resample 50"):
+        read_session(paths)
+    session = read_session(paths, resample_hz=50)
+    assert [node.runs[0].rate_hz for node in session.nodes.values()] == pytest.approx([50, 50])
