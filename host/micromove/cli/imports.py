@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -68,7 +69,7 @@ def import_files(
     with Study(study) as store:
         before = participant_attributes(store.database)
         imported = add_sessions(store.database, _sessions(plan, settings), plan.attributes)
-        warnings = [*plan.warnings, *_attribute_warnings(store, plan, before)]
+        warnings = [*plan.warnings, *_attribute_warnings(store, plan, before), *_repeats(store, imported)]
     for warning in warnings:
         common.say(f"Warning: {warning}")
     if as_json:
@@ -76,6 +77,10 @@ def import_files(
         common.print_json({"sessions": rows, "warnings": warnings})
     else:
         paragraph(_outcome(imported, len(plan.attributes), study))
+        if imported:
+            command = f"summary {imported[0].id}" if len(imported) == 1 else "sessions"
+            option = "" if study == common.DEFAULT_STUDY else f" --study {shlex.quote(str(study))}"
+            print(f"Next: micromove {command}{option}")
 
 
 def _sessions(plan: Manifest, settings: Settings) -> Iterator[Session]:
@@ -101,6 +106,19 @@ def _attribute_warnings(store: Study, plan: Manifest, before: dict[str, dict[str
     recorded = {person for row in session_rows(store.database) for person in row["participants"]}
     if unrecorded := [person for person in plan.attributes if person not in recorded]:
         yield f"{_some(unrecorded)}: no session yet; ids are text, so 7 is not 007."
+
+
+def _repeats(store: Study, imported: list[Imported]) -> Iterator[str]:
+    """One file under two people, or read twice with other options, would count twice in a group."""
+    from micromove.study.imports import sessions_by_file
+
+    shared = {session for ids in sessions_by_file(store.database) if len(ids) > 1 for session in ids}
+    people = [person for item in imported if item.new and item.id in shared for person in item.participants]
+    if people:
+        yield (
+            f"{_some(people)}: another session was read from the same file, and both will count; if that "
+            "is not meant, import into a new --study."
+        )
 
 
 def _some(people: list[str]) -> str:

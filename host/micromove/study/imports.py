@@ -71,6 +71,15 @@ def damaged_imports(database: Database) -> Iterator[str]:
             yield problem
 
 
+def sessions_by_file(database: Database) -> list[list[str]]:
+    """For each file's content, the sessions that were read from it."""
+    sessions: dict[str, list[str]] = {}
+    for session_id, details in database.rows("SELECT id, details FROM sessions WHERE source = 'files'"):
+        for sha256 in {source["sha256"] for source in json.loads(details)["provenance"].get("inputs", [])}:
+            sessions.setdefault(sha256, []).append(session_id)
+    return list(sessions.values())
+
+
 def _path(folder: Path, session_id: str) -> Path:
     return folder / f"{session_id}.npz"
 
