@@ -19,17 +19,17 @@ TARGET_AUC = 0.75
 POSITIVE, NEGATIVE = "Parkinson's", "Healthy"
 
 
-def evaluate_pads(folder: Path, *, method: str = "peak", per_class: int | None = None) -> dict[str, Any]:
-    """`per_class` keeps only the first people of each class, in the order of their ids."""
+def evaluate_pads(folder: Path, *, method: str = "peak") -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         manifest, study = Path(scratch, "manifest.csv"), Path(scratch, "study")
-        _write_manifest(folder, manifest, per_class)
+        write_manifest(folder, manifest)
         _micromove(study, "import", "--manifest", str(manifest), "--method", method)
         labels = ("--label", "condition", "--positive", POSITIVE, "--negative", NEGATIVE)
         return _micromove(study, "classify", "evaluate", *labels, "--features", "paper")
 
 
-def _write_manifest(folder: Path, manifest: Path, per_class: int | None) -> None:
+def write_manifest(folder: Path, manifest: Path, *, per_class: int | None = None) -> None:
+    """`per_class` keeps only the first people of each class, in the order of their ids."""
     taken: Counter[str] = Counter()
     with (
         (folder / "participants.csv").open(newline="", encoding="utf-8") as people,

@@ -1,7 +1,8 @@
 """From participants' attributes to two classes. Names and values match in any letter case."""
 
+import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from micromove.errors import InputError
 
@@ -32,13 +33,9 @@ def is_known(label: str) -> bool:
 def two_classes(labels: Mapping[str, str], positive: str, negative: str | None) -> dict[str, bool]:
     """True for the positive class. Without `negative`, all others with a label are the negative one."""
     known = {person: _key(label) for person, label in labels.items() if is_known(label)}
-    spelling = {key: labels[person] for person, key in known.items()}
-    counts = Counter(known.values()).most_common()
-    present = ", ".join(f"{spelling[key]} ({count})" for key, count in counts[:_MOST_LISTED]) or "none"
-    if len(counts) > _MOST_LISTED:
-        present += f" and {len(counts) - _MOST_LISTED} more"
+    present = _tally(labels[person] for person in known)
     for value in (positive, negative):
-        if value is not None and _key(value) not in spelling:
+        if value is not None and _key(value) not in known.values():
             raise InputError(f"No one with a session is labelled {value!r}: the labels are {present}.")
     if negative is not None and _key(negative) == _key(positive):
         raise InputError(f"The positive and negative labels are the same: choose two of {present}.")
@@ -51,6 +48,24 @@ def two_classes(labels: Mapping[str, str], positive: str, negative: str | None) 
     return classes
 
 
+def class_names(labels: Mapping[str, str], classes: Mapping[str, bool]) -> dict[bool, str]:
+    names = {is_positive: labels[person] for person, is_positive in classes.items()}
+    if len({_key(labels[person]) for person in classes}) > 2:
+        names[False] = f"not {names[True]}"
+    return names
+
+
+def label_warnings(labels: Mapping[str, str], classes: Mapping[str, bool]) -> list[str]:
+    """Name the labels that were pooled or passed over, so that a misspelt one is seen."""
+    warnings = []
+    negatives = [labels[person] for person, is_positive in classes.items() if not is_positive]
+    if len({*map(_key, negatives)}) > 1:
+        warnings.append(f"The negative class pools {_tally(negatives)}: --negative picks one of them.")
+    if others := [label for person, label in labels.items() if person not in classes and is_known(label)]:
+        warnings.append(f"In neither class, so left out: {_tally(others)}.")
+    return warnings
+
+
 def check_sizes(classes: Mapping[str, bool], detail: str) -> None:
     positives = sum(classes.values())
     if min(positives, len(classes) - positives) < MIN_PEOPLE_PER_CLASS:
@@ -60,5 +75,13 @@ def check_sizes(classes: Mapping[str, bool], detail: str) -> None:
         )
 
 
+def _tally(labels: Iterable[str]) -> str:
+    spelling: dict[str, str] = {}
+    counts = Counter(spelling.setdefault(_key(label), label) for label in labels).most_common()
+    listed = ", ".join(f"{label} ({count})" for label, count in counts[:_MOST_LISTED]) or "none"
+    return listed + (f" and {len(counts) - _MOST_LISTED} more" if len(counts) > _MOST_LISTED else "")
+
+
 def _key(label: str) -> str:
-    return " ".join(label.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'").casefold().split())
+    plain = unicodedata.normalize("NFKC", label).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    return " ".join(plain.casefold().split())

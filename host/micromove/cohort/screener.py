@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from micromove.cohort.features import FEATURES, Cohort, gather
-from micromove.cohort.labels import check_sizes, is_known, two_classes
+from micromove.cohort.labels import check_sizes, class_names, is_known, label_warnings, two_classes
 from micromove.errors import InputError
 from micromove.measures.arrays import Flags, Floats
 from micromove.measures.gamma import Z_95
@@ -50,18 +50,17 @@ def evaluate(
             windows[person] = np.concatenate(own)
     left_out = {person: "no label" for person, label in labels.items() if not is_known(label)}
     left_out |= {person: f"no {USABLE_WINDOW}" for person in classes if person not in windows}
-    check_sizes({person: classes[person] for person in windows}, f"counting those with a {USABLE_WINDOW}")
+    scored = {person: classes[person] for person in windows}
+    check_sizes(scored, f"counting those with a {USABLE_WINDOW}")
 
-    truth = np.array([classes[person] for person in windows])
+    truth = np.array(list(scored.values()))
     folds = _held_out_scores(list(windows.values()), truth)
     scores = np.array(list(progress(folds, len(truth)) if progress else folds))
     called = scores > 0.5
     auc = float(roc_auc_score(truth, scores))
     sensitivity, specificity = float(called[truth].mean()), float((~called[~truth]).mean())
     positives, negatives = int(truth.sum()), int((~truth).sum())
-    names = {classes[person]: labels[person] for person in windows}
-    if len({labels[person].casefold() for person in windows if not classes[person]}) > 1:
-        names[False] = f"not {names[True]}"
+    names = class_names(labels, scored)
     return {
         "schema": SCHEMA,
         "synthetic": True in cohort.synthetic,
@@ -91,7 +90,7 @@ def evaluate(
             for person, score in zip(windows, scores.tolist(), strict=True)
         ],
         "left_out": left_out,
-        "warnings": _warnings(cohort, left_out),
+        "warnings": [*label_warnings(labels, classes), *_warnings(cohort, left_out)],
         "software": {package: version(package) for package in ("micromove", "scikit-learn")},
     }
 
