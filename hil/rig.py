@@ -41,7 +41,7 @@ class Rig:
         self._air = Air(seed)
         self._tasks: list[asyncio.Task[None]] = []
         self._loop = asyncio.get_running_loop()
-        self._utc_offset_s = (time.time() if start_utc_s is None else start_utc_s) - self._loop.time()
+        self.utc_offset_s = (time.time() if start_utc_s is None else start_utc_s) - self._loop.time()
         self.virtual_adapters = [
             VirtualAdapter(self._air, faults, f"{seed}/adapter {n}") for n in range(adapters)
         ]
@@ -69,7 +69,7 @@ class Rig:
 
     def host_clock(self) -> HostClock:
         """A computer whose clock is the rig's true time."""
-        return HostClock(self._loop.time, self._utc_offset_s, zone=local_zone())
+        return HostClock(self._loop.time, self.utc_offset_s, zone=local_zone())
 
     def add(self, unit: Unit, motion: Motion, *, flash_bytes: int = REFERENCE_FLASH_BYTES) -> VirtualUnit:
         """Provision a board as `unit` and switch it on."""

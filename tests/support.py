@@ -23,6 +23,22 @@ def recordings():
     return folder
 
 
+@pytest.fixture(scope="session")
+def micropython():
+    """Run a script of the checkout in real MicroPython, and return what it printed."""
+    pytest.importorskip("micropython_unix", reason="MicroPython has no wheel for this computer")
+
+    def run(script, *arguments):
+        launch = "import sys, micropython_unix; sys.exit(micropython_unix.run_main(sys.argv))"
+        command = [sys.executable, "-c", launch, "-X", "heapsize=16M", ROOT / script, *map(str, arguments)]
+        environment = os.environ | {"MICROPYPATH": f"{ROOT}:.frozen"}
+        result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    return run
+
+
 @pytest.fixture
 def micromove(tmp_path):
     """Run the real command in a scratch folder and check its exit code."""

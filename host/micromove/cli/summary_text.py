@@ -173,7 +173,8 @@ def _unavailable(summary: Section) -> None:
         keys |= {"granger": "Granger lags", "transfer_entropy": "transfer entropy"}
         keys |= {f"granger.{name}": f"pairs with {name}" for name in section["nodes"]}
         for key, subject in keys.items():
-            if reason := summary["unavailable"].get(prefix + key):
+            reason = summary["unavailable"].get(prefix + key)
+            if reason and (task is None or reason != summary["unavailable"].get(key)):
                 subjects[reason].append(subject + suffix)
     if subjects:
         _title("Not available")

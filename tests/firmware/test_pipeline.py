@@ -1,0 +1,109 @@
+"""The per-sample path, without the radio. Under MicroPython the heap is locked, so any allocation fails."""
+
+import itertools
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from firmware.norm import norm
+from hil import truth
+from hil.playback import Motion, Playback
+from micromove import extract_mms, fit_gamma
+from micromove.formats import read_session
+from micromove.study.stretches import Block, build_run
+from shared_spec import codes
+from tests.support import ROOT
+
+COMPONENT = st.integers(-(2**19) - 60_000, 2**19 + 60_000)
+
+
+def write_fifo(path, counts):
+    """A timestamp just short of its wrap, then a gyro and an accelerometer word for each sample."""
+    words = np.zeros((len(counts), 2, 7), np.uint8)
+    words[:, :, 0] = np.array([1 << 3, 2 << 3]) | (np.arange(len(counts))[:, None] % 4 << 1)
+    words[:, :, 1:] = np.ascontiguousarray(counts, "<i2").view(np.uint8).reshape(-1, 2, 6)
+    path.write_bytes(b"\x20\x00\xf0\xff\xff\0\0" + words.tobytes())
+    return path
+
+
+def decoded(output):
+    blocks = [Block.decode(bytes.fromhex(line), 0) for line in output.split()]
+    return blocks, build_run(blocks, np.arange(len(blocks) + 1.0), None, {"gyr", "acc"})
+
+
+def assert_spikes_of(signal, run, method):
+    index, amplitude = truth.expected_spikes(signal, method)
+    np.testing.assert_array_equal(run.unit_spikes.index, index)
+    np.testing.assert_allclose(run.unit_spikes.amplitude, amplitude, atol=1e-4, rtol=0)
+
+
+def extremes():
+    """Full-scale swings, long plateaus and ramps, single counts, and noise of every size."""
+    draw = np.random.default_rng(0)
+    corners = np.array(list(itertools.product([-32768, 0, 32767], repeat=3)))
+    ramp = np.linspace(0, 32767, 1500).astype(int)[:, None].repeat(3, axis=1)
+    parts = [
+        corners[draw.integers(27, size=900)],
+        np.full((1700, 3), -32768),
+        ramp[::-1],
+        np.zeros((1000, 3), int),
+        ramp,
+        corners[draw.integers(27, size=50)].repeat(draw.integers(1, 30, size=50), axis=0),
+        *(draw.integers(-size, size, size=(300, 3)) for size in (1, 2, 30, 1024, 32768)),
+        np.tile([[0, 0, 0], [1, 0, 0]], (900, 1)),
+    ]
+    return np.tile(np.concatenate(parts), 2)
+
+
+@given(COMPONENT, COMPONENT, COMPONENT)
+@example(0x3FFF, 0x3FFF, 0x3FFF)
+@example(0x4000, 0, 0)
+def test_the_norm_is_exact(x, y, z):
+    for shift in range(0, 20, 3):
+        small = (x >> shift, y >> shift, z >> shift)
+        assert norm(*small) == math.isqrt(sum(component**2 for component in small))
+
+
+@pytest.mark.parametrize(("level", "method", "signal"), [(0, 0, 0), (1, 1, 0), (2, 1, 1)])
+def test_extreme_samples_stay_within_31_bits_and_allocate_nothing(
+    micropython, tmp_path, level, method, signal
+):
+    counts = extremes()
+    arguments = [write_fifo(tmp_path / "fifo", counts), str(level), str(method), str(signal)]
+    watched = subprocess.run(
+        [sys.executable, ROOT / "tests/firmware/small_ints.py", *arguments], capture_output=True, text=True
+    )
+    assert watched.returncode == 0, watched.stderr
+    assert int(watched.stderr) > 2**29  # the watch did see the large sums
+    assert micropython("tests/firmware/run_pipeline.py", *arguments) == watched.stdout
+
+    blocks, run = decoded(watched.stdout)
+    values = truth.integer_signal(counts[:, :3])
+    assert_spikes_of(values, run, codes.METHODS[method])
+    for block, start in zip(blocks, run.knot_index, strict=False):
+        own = values[start : start + block.header.samples]
+        assert (block.header.mean, block.header.sd) == pytest.approx((own.mean(), own.std()), abs=9)
+
+
+@pytest.mark.parametrize("person", ["pt5", "pt6", "pt7"])
+def test_every_node_of_a_real_walk(micropython, recordings, tmp_path, person):
+    walk = read_session(list((recordings / "parkinson-11imu-walk").glob(f"{person}_*.csv.gz")))
+    assert len(walk.nodes) == 11
+    for site, node in walk.nodes.items():
+        counts = truth.delivered_counts(Playback(Motion.of_node(node), site), walk.duration_s)
+        fifo, signal = write_fifo(tmp_path / "fifo", counts), truth.integer_signal(counts[:, :3])
+        exact = np.linalg.norm(counts[:, :3], axis=1)
+        for code, method in enumerate(codes.METHODS):
+            _, run = decoded(micropython("tests/firmware/run_pipeline.py", fifo, 0, code, 0))
+            assert_spikes_of(signal, run, method)
+            reference = (
+                extract_mms(exact).amplitude if code == 0 else truth.expected_spikes(exact * 16, method)[1]
+            )
+            assert fit_gamma(run.unit_spikes.amplitude).scale == pytest.approx(
+                fit_gamma(reference).scale, rel=0.03
+            )
