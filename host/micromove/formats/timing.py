@@ -34,7 +34,8 @@ def table_rate_hz(table: Table, stated_hz: float | None) -> float:
     if table.time_s is None:
         if stated_hz is None:
             raise InputError(
-                f"{table.path} has no time column: give its rate with --rate HZ (rate_hz in a manifest)."
+                f"{table.path} has no column named time: give its rate with --rate HZ "
+                "(rate_hz in a manifest)."
             )
         return stated_hz
     steps = np.concatenate([_steps(table, table.time_s, rows) for _, rows in table.tasks])
