@@ -20,21 +20,21 @@ class Clock:
 
     def __init__(self) -> None:
         self._ticks = time.ticks_us()
-        self._seconds = self._micros = 0
+        self.seconds = self._micros = 0
 
     def advance(self) -> None:
         now = time.ticks_us()
         micros = self._micros + time.ticks_diff(now, self._ticks)
         self._ticks = now
-        self._seconds += micros // 1_000_000
+        self.seconds += micros // 1_000_000
         self._micros = micros % 1_000_000
 
     def quarter_seconds(self) -> int:
-        return 4 * self._seconds + self._micros // 250_000
+        return 4 * self.seconds + self._micros // 250_000
 
     def at_us(self, ticks_us: "Any") -> int:
         """The time of a recent `ticks_us` reading. The result is a big integer, so this allocates."""
-        return self._seconds * 1_000_000 + self._micros + time.ticks_diff(ticks_us, self._ticks)
+        return self.seconds * 1_000_000 + self._micros + time.ticks_diff(ticks_us, self._ticks)
 
     def now_us(self) -> int:
         return self.at_us(time.ticks_us())

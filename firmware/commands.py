@@ -2,12 +2,13 @@
 
 import time
 
-from firmware import VERSION
+from firmware import VERSION, storage
 from firmware.boards import Board
 from firmware.clock import Clock
 from firmware.log import Log
 from firmware.radio import Radio
 from firmware.recorder import Recorder, supports
+from firmware.wear import Wear
 from shared_spec import codes, messages
 from shared_spec.record import ProtocolError
 
@@ -26,6 +27,7 @@ class Commands:
         log: Log,
         radio: Radio,
         recorder: Recorder,
+        wear: Wear,
         origin: "dict[str, bytes]",
         reset_cause: int,
     ) -> None:
@@ -34,6 +36,7 @@ class Commands:
         self._log = log
         self._radio = radio
         self._recorder = recorder
+        self._wear = wear
         self._origin = origin
         self._reset_cause = reset_cause
 
@@ -45,6 +48,9 @@ class Commands:
             if isinstance(command, messages.GetTime):
                 yield self._time(command)
                 return
+            if isinstance(command, messages.GetDetails):
+                yield self._details()
+                return
             if isinstance(command, messages.Send):
                 yield from self._blocks(command)
             elif isinstance(command, messages.Acknowledge):
@@ -52,7 +58,9 @@ class Commands:
             elif isinstance(command, messages.Start):
                 result = self._start(command)
             elif isinstance(command, messages.Stop):
-                self._stop(command)
+                self._wear.stop(command.recording)
+            elif isinstance(command, messages.Light):
+                self._wear.lit_until_s = self._clock.seconds + command.duration_s
             elif not isinstance(command, messages.GetStatus):
                 result = messages.RESULT_UNKNOWN_COMMAND
         except ProtocolError:
@@ -85,25 +93,31 @@ class Commands:
         return messages.RESULT_OK
 
     def _start(self, command: messages.Start) -> int:
-        running = self._recorder.settings
+        running = self._wear.session
         if running:
             return messages.RESULT_OK if running.pack() == command.pack() else messages.RESULT_BUSY
-        if not supports(command):
+        if not supports(command) or command.recording == messages.ALL_DAY:
             return messages.RESULT_BAD_VALUE
-        self._recorder.start(command)
+        self._wear.start(command)
         return messages.RESULT_OK
 
-    def _stop(self, command: messages.Stop) -> None:
-        running = self._recorder.settings
-        if running and running.recording == command.recording:
-            self._recorder.stop()
+    def _details(self) -> bytes:
+        calibration = storage.load_calibration()
+        return messages.Details(
+            firmware=bytes(VERSION),
+            reset_cause=self._reset_cause,
+            battery_mv=self._board.battery()[1],
+            calibration=calibration.number if calibration else 0,
+            calibrated_utc_s=calibration.made_utc_s if calibration else 0,
+            error=storage.load(storage.ERROR_FILE),
+        ).encode()
 
     def _status(self, result: int) -> bytes:
-        settings = self._recorder.settings
-        percent, millivolts = self._board.battery()
+        settings = self._wear.wanted
+        charging = self._board.on_charger()
         return messages.Status(
             result=result,
-            state=self._recorder.state,
+            state=self._wear.state,
             recording=settings.recording if settings else messages.NO_RECORDING,
             boot=self._origin["boot"],
             assignment=self._origin["assignment"],
@@ -112,9 +126,7 @@ class Commands:
             backlog_bytes=self._log.backlog_bytes,
             free_bytes=self._log.free_bytes,
             period_ns=self._recorder.period_ns,
-            battery_percent=percent,
-            battery_mv=millivolts,
+            battery_percent=self._board.battery()[0],
+            charger=codes.CHARGER_UNKNOWN if charging is None else int(charging),
             mtu=self._radio.mtu,
-            reset_cause=self._reset_cause,
-            firmware=bytes(VERSION),
         ).encode()

@@ -32,7 +32,7 @@ class Link:
         self._channel: channel.Channel | None = None
         self._replies: Iterator[bytes] | None = None
         self._unsent = memoryview(b"")
-        self._trusted = False
+        self.trusted = False
         self._closing = False
         self._allow(_PROOF_MS)
 
@@ -68,7 +68,7 @@ class Link:
             self._answer_hello(body)
             return
         command = self._channel.open(body)
-        self._trusted = True
+        self.trusted = True
         self._allow(_IDLE_MS)
         self._replies = self._commands.answer(command)
 
@@ -94,7 +94,7 @@ class Link:
                 return
             sent = self._radio.send(self._unsent)
             self._unsent = self._unsent[sent:]
-            if sent and self._trusted and not self._closing:
+            if sent and self.trusted and not self._closing:
                 self._allow(_IDLE_MS)
             if self._unsent:
                 return

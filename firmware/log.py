@@ -8,7 +8,7 @@ import os
 
 from micropython import const
 
-from firmware.storage import exists
+from firmware import storage
 from shared_spec.blocks import MAGIC, MAX_BLOCK_BYTES, PREFIX_BYTES, block_length, check_block
 from shared_spec.record import ProtocolError
 
@@ -28,7 +28,7 @@ _ENOSPC = const(28)
 
 class Log:
     def __init__(self) -> None:
-        if not exists(_FOLDER):
+        if not storage.exists(_FOLDER):
             os.mkdir(_FOLDER)
         self._firsts = sorted(int(name, 16) for name in os.listdir(_FOLDER) if _is_segment(name))
         self._sizes = [os.stat(_path(first))[6] for first in self._firsts]
@@ -43,6 +43,9 @@ class Log:
             self._find_end()
         # Not stored: after a reboot, up to one segment is sent again and the host ignores what it has.
         self.first_unacknowledged = self._firsts[0] if self._firsts else 0
+        draft = storage.load(storage.STILLNESS_FILE)
+        if draft and check_block(draft).sequence == self.next_sequence:
+            self.append(draft)
 
     @property
     def free_bytes(self) -> int:
@@ -72,6 +75,13 @@ class Log:
             if error.errno == _ENOSPC:
                 self._room_bytes = 0
         self.next_sequence += 1
+
+    def keep_draft(self, block: bytes) -> None:
+        """A block that may yet grow. If power fails before it is appended, the next boot appends it."""
+        try:
+            storage.save(storage.STILLNESS_FILE, block)
+        except OSError:
+            pass  # the caller still has it
 
     def read(self, sequence: int) -> "tuple[int, bytes]":
         """The first intact block from `sequence` on, with its number; `(next_sequence, b"")` if none is."""

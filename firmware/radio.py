@@ -18,7 +18,7 @@ _IRQ_WRITE = const(3)
 _IRQ_MTU = const(21)
 
 _PREFERRED_MTU = const(247)
-_ADVERTISING_INTERVAL_US = const(500_000)
+_ADVERTISING_INTERVAL_US = const(250_000)
 _NO_CONNECTION = const(-1)
 
 
@@ -34,21 +34,28 @@ class Radio:
         self._advertisement = gatt.advertisement(unit_id)
         ble: Any = bluetooth.BLE()  # the stubs' signatures for BLE do not match the real ones
         self._ble = ble
-        ble.irq(self._on_event)  # before `active`, which already raises events
-        ble.active(True)
-        ble.config(mtu=_PREFERRED_MTU, gap_name="micromove")
-        command = (bluetooth.UUID(gatt.COMMAND_UUID), bluetooth.FLAG_WRITE | bluetooth.FLAG_WRITE_NO_RESPONSE)
-        reply = (bluetooth.UUID(gatt.REPLY_UUID), bluetooth.FLAG_NOTIFY)
-        services = ((bluetooth.UUID(gatt.SERVICE_UUID), (command, reply)),)
-        ((self._command, self._reply),) = ble.gatts_register_services(services)
-        ble.gatts_set_buffer(self._command, 2 * MAX_COMMAND_BYTES, True)
+        self._command = self._reply = 0
+        self._on = False
+        self.keep_on(True)
 
     @property
     def connected(self) -> bool:
         return self._connection != _NO_CONNECTION
 
-    def keep_advertising(self) -> None:
-        if self._advertising or self.connected:
+    def keep_on(self, on: bool) -> None:
+        """Advertise, or power the radio down."""
+        ble = self._ble
+        if on != self._on:
+            ble.irq(self._on_event)  # before `active`, which already raises events
+            ble.active(on)
+            self._on = on
+            self._advertising = False
+            if on:
+                self._register()
+            else:  # a client may have come in that very moment
+                self._connection = _NO_CONNECTION
+                self.mtu = gatt.MIN_MTU
+        if not on or self._advertising or self.connected:
             return
         self._advertising = True
         try:
@@ -80,6 +87,15 @@ class Radio:
             self._ble.gap_disconnect(self._connection)
         except OSError:
             pass  # it has just gone by itself
+
+    def _register(self) -> None:
+        ble = self._ble
+        ble.config(mtu=_PREFERRED_MTU, gap_name="micromove")
+        command = (bluetooth.UUID(gatt.COMMAND_UUID), bluetooth.FLAG_WRITE | bluetooth.FLAG_WRITE_NO_RESPONSE)
+        reply = (bluetooth.UUID(gatt.REPLY_UUID), bluetooth.FLAG_NOTIFY)
+        services = ((bluetooth.UUID(gatt.SERVICE_UUID), (command, reply)),)
+        ((self._command, self._reply),) = ble.gatts_register_services(services)
+        ble.gatts_set_buffer(self._command, 2 * MAX_COMMAND_BYTES, True)
 
     def _on_event(self, event: int, data: "Any") -> None:
         # Runs on the stack's own task, and one exception would unregister it: it only takes notes.

@@ -1,15 +1,23 @@
-"""Small files that must outlast a power cut: who the unit is, and what it was recording."""
+"""Small files that must outlast a power cut. littlefs commits a file on closing, so each stays whole."""
 
 import json
 import os
-from binascii import unhexlify
+import struct
+from binascii import crc32, unhexlify
 
-from shared_spec.messages import Start, decode_message
+from shared_spec.calibration import Calibration
+from shared_spec.messages import Start
 
 IDENTITY_FILE = "unit.json"
 IDENTITY_FORMAT = 1
-_RECORDING_FILE = "recording.bin"
-_RECORDING_FORMAT = b"\x01"
+
+# Each is a format byte, the content, and a CRC-32 of both.
+RECORDING_FILE = "recording.bin"
+CALIBRATION_FILE = "calibration.bin"
+WEAR_FILE = "wear.bin"
+STILLNESS_FILE = "stillness.bin"
+ERROR_FILE = "error.bin"
+_FORMAT = b"\x01"
 
 
 class Identity:
@@ -24,6 +32,7 @@ class Identity:
         self.key = unhexlify(stored["key"])
         self.assignment = unhexlify(stored["assignment"])
         self.board: str = stored["board"]
+        self.all_day = Start.unpack(unhexlify(stored["all_day"])) if stored["all_day"] else None
 
 
 def exists(path: str) -> bool:
@@ -34,22 +43,34 @@ def exists(path: str) -> bool:
     return True
 
 
-def remember_recording(settings: Start) -> None:
-    # littlefs commits a file when it is closed: a cut leaves it empty or whole.
-    with open(_RECORDING_FILE, "wb") as file:
-        file.write(_RECORDING_FORMAT + settings.encode())
+def save(name: str, content: bytes) -> None:
+    with open(name, "wb") as file:
+        file.write(_sealed(content))
 
 
-def forget_recording() -> None:
-    if exists(_RECORDING_FILE):
-        os.remove(_RECORDING_FILE)
-
-
-def interrupted_recording() -> "Start | None":
+def load(name: str) -> bytes:
+    """Nothing, if the file is missing or damaged."""
     try:
-        with open(_RECORDING_FILE, "rb") as file:
-            stored = file.read()
-        settings = decode_message(stored[1:]) if stored[:1] == _RECORDING_FORMAT else None
-    except (OSError, ValueError):
+        with open(name, "rb") as file:
+            stored: bytes = file.read()
+    except OSError:
+        return b""
+    return stored[1:-4] if stored == _sealed(stored[1:-4]) else b""
+
+
+def remove(name: str) -> None:
+    if exists(name):
+        os.remove(name)
+
+
+def load_calibration() -> "Calibration | None":
+    try:
+        calibration = Calibration.unpack(load(CALIBRATION_FILE))
+        calibration.check()
+    except ValueError:
         return None
-    return settings if isinstance(settings, Start) else None
+    return calibration
+
+
+def _sealed(content: bytes) -> bytes:
+    return _FORMAT + content + struct.pack("<I", crc32(_FORMAT + content))

@@ -52,8 +52,11 @@ class Peripheral:
 
     async def take(self, kind: int, payload: bytes) -> None:
         """Act on a message from the board."""
-        if kind == wire.SERVICES:
+        if kind == wire.SERVICES and not self._characteristics:
             await self._register(payload)
+        elif kind == wire.RADIO_POWER and not payload[0]:
+            self._advertisement = None
+            self._hanging_up = True
         elif kind == wire.ADVERTISE:
             interval_us = struct.unpack_from("<I", payload)[0]
             self._advertisement = (interval_us, payload[4:]) if interval_us and not self._connection else None

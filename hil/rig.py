@@ -12,7 +12,7 @@ from hil.faults import PROFILES, Faults
 from hil.playback import Motion, Playback
 from hil.process import has_micropython
 from hil.unit import REFERENCE_FLASH_BYTES, VirtualUnit
-from hil.virtual_time import VirtualTimeLoop
+from hil.virtual_time import running_loop
 from micromove.study.host_clock import HostClock, local_zone
 from micromove.study.units import Unit
 
@@ -40,7 +40,7 @@ class Rig:
         self._seed = seed
         self._air = Air(seed)
         self._tasks: list[asyncio.Task[None]] = []
-        self._loop = asyncio.get_running_loop()
+        self._loop = running_loop()
         self.utc_offset_s = (time.time() if start_utc_s is None else start_utc_s) - self._loop.time()
         self.virtual_adapters = [
             VirtualAdapter(self._air, faults, f"{seed}/adapter {n}") for n in range(adapters)
@@ -61,6 +61,8 @@ class Rig:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        for unit in self.units.values():
+            unit.unplug()
         for task in self._tasks:
             task.cancel()
         for outcome in await asyncio.gather(*self._tasks, return_exceptions=True):
@@ -73,12 +75,23 @@ class Rig:
 
     def add(self, unit: Unit, motion: Motion, *, flash_bytes: int = REFERENCE_FLASH_BYTES) -> VirtualUnit:
         """Provision a board as `unit` and switch it on."""
+        virtual = self.add_board(
+            unit.serial or unit.id, motion, {"unit.json": unit.identity_json()}, flash_bytes
+        )
+        virtual.set(board=unit.board)
+        return virtual
+
+    def add_board(
+        self, serial: str, motion: Motion, files: dict[str, str], flash_bytes: int = REFERENCE_FLASH_BYTES
+    ) -> VirtualUnit:
+        """Switch on a board with MicroPython, `files`, and whatever an earlier run left in its flash."""
         seed = f"{self._seed}/unit {len(self.units)}"
-        self.units[unit.id] = virtual = VirtualUnit(
+        self.units[serial] = virtual = VirtualUnit(
             self._air,
-            self._folder / f"{unit.id}.flash",
+            self._folder / f"{serial}.flash",
             Playback(motion, f"{seed}/samples"),
-            files={"unit.json": unit.identity_json()},
+            files=files,
+            serial=serial,
             faults=self._faults,
             seed=seed,
             micropython=self.micropython,
@@ -90,7 +103,6 @@ class Rig:
 
     def pace(self, speed: float) -> None:
         """From now on, run at most `speed` times as fast as real time."""
-        assert isinstance(self._loop, VirtualTimeLoop)
         self._loop.pace(speed)
 
     def play(self) -> None:

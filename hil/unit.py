@@ -7,7 +7,7 @@ import random
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hil.air import Air
 from hil.board import wire
@@ -15,11 +15,18 @@ from hil.faults import Faults
 from hil.peripheral import Peripheral
 from hil.playback import Playback
 from hil.process import BoardProcess
+from hil.virtual_time import running_loop
+from micromove.study.units import REFERENCE_BOARD
+
+if TYPE_CHECKING:
+    from hil.serial_port import SerialPort
 
 REFERENCE_FLASH_BYTES = 14 << 20
 _IDLE_STEP_S = 0.5
 _AWAY_STEP_S = 10.0
 _BOOT_S = 1.0
+_BUSY_STEP_S = 0.05
+_OFF_AT_FIRST = ("has_usb_port", "on_charger", "button_down", "imu_missing", "flash_worn", "radio_dead")
 
 
 class VirtualUnit:
@@ -30,11 +37,17 @@ class VirtualUnit:
         playback: Playback,
         *,
         files: dict[str, str],
+        serial: str,
         faults: Faults,
         seed: str,
         micropython: bool,
         flash_bytes: int = REFERENCE_FLASH_BYTES,
     ) -> None:
+        self.serial = serial
+        self.port: SerialPort | None = None
+        self.radio_on_s = 0.0
+        self._radio_since_s: float | None = None
+        self._busy = self._typed = False
         self.flash_path = flash_path
         self.playback = playback
         self.resets: list[tuple[float, str]] = []  # when it went down, and why
@@ -46,7 +59,7 @@ class VirtualUnit:
         self._draw = draw = random.Random(seed)
         self._dropouts = faults.dropouts(f"{seed}/dropouts")
         self._dropout = next(self._dropouts, (math.inf, math.inf))
-        self._loop = asyncio.get_running_loop()
+        self._loop = running_loop()
         self._woken = asyncio.Event()
         self._off_s: float | None = None
         self._process: BoardProcess | None = None
@@ -69,6 +82,10 @@ class VirtualUnit:
             "erase_stall_us": round(faults.erase_stall_ms * 1000),
             "bus_error_share": 0,
             "bus_unplugged": False,
+            "serial": serial,
+            "board": REFERENCE_BOARD,
+            "dead_axis": None,
+            **dict.fromkeys(_OFF_AT_FIRST, False),
         }
 
     def play_from(self, time_s: float) -> None:
@@ -76,13 +93,36 @@ class VirtualUnit:
         self.set(play_at_us=round(time_s * 1e6) + self.playback.phase_us)
 
     def set(self, **conditions: object) -> None:
-        """Change a lasting condition, such as `bus_error_share` or `bus_unplugged`."""
+        """Change a lasting condition, such as `on_charger`, `battery_percent` or `bus_error_share`."""
         self._config.update(conditions)
         self.strike(**conditions)
 
     def strike(self, **faults: object) -> None:
-        """A fault of this boot: `writes_until_power_cut`, `hang_us` or `imu_brownout`."""
+        """A fault of this boot: `writes_until_power_cut`, `hang_us`, `imu_brownout` or `crash`."""
         self._tell(wire.CHANGE, json.dumps(faults).encode())
+
+    async def press(self, duration_s: float) -> None:
+        self.set(button_down=True)
+        await asyncio.sleep(duration_s)
+        self.set(button_down=False)
+
+    def plug_in(self) -> "SerialPort":
+        """Connect a USB cable. The first time must be before the unit has had a chance to boot."""
+        from hil.serial_port import SerialPort
+
+        self.set(has_usb_port=True, on_charger=True)
+        self.port = SerialPort(self._on_serial)
+        return self.port
+
+    def unplug(self) -> None:
+        self.set(on_charger=False)
+        if self.port:
+            self.port.pull()
+
+    def _on_serial(self, data: bytes) -> None:
+        self._tell(wire.SERIAL_IN, data)
+        self._typed = True
+        self._woken.set()
 
     def cut_power(self, off_s: float) -> None:
         self._off_s = off_s
@@ -90,10 +130,10 @@ class VirtualUnit:
 
     async def run(self) -> None:
         while True:
-            cause = await self._boot()
+            cause, _, sleep_ms = (await self._boot()).partition(" ")
             self.resets.append((self._loop.time(), cause))
             self._config["reset_cause"] = cause
-            off_s, self._off_s = self._off_s or 0, None
+            off_s, self._off_s = self._off_s or int(sleep_ms or 0) / 1000, None
             await asyncio.sleep(off_s + _BOOT_S)
 
     async def _boot(self) -> str:
@@ -117,6 +157,8 @@ class VirtualUnit:
         finally:
             self._process = None
             process.kill()
+            self._take(wire.BUSY, 0, b"\0")
+            self._take(wire.RADIO_POWER, self._loop.time(), b"\0")
         await radio.switch_off()
         return cause
 
@@ -126,21 +168,33 @@ class VirtualUnit:
             for kind, time_us, payload in process.run_until(self._now_us()):
                 if kind == wire.WENT_DOWN:
                     return payload.decode()
-                if kind == wire.LED:
-                    self.led_changes.append((time_us / 1e6, bool(payload[0])))
-                else:
-                    await radio.take(kind, payload)
+                self._take(kind, time_us / 1e6, payload)
+                await radio.take(kind, payload)
             await radio.exchange(in_range=not self._away_s(), at_event=at_event)
         return "power"
+
+    def _take(self, kind: int, time_s: float, payload: bytes) -> None:
+        if kind == wire.LED:
+            self.led_changes.append((time_s, bool(payload[0])))
+        elif kind == wire.SERIAL_OUT and self.port:
+            self.port.write(payload)
+        elif kind == wire.BUSY:
+            self._busy = bool(payload[0])
+            self._loop.hurry(self, self._busy)
+        elif kind == wire.RADIO_POWER:
+            self.radio_on_s += 0 if self._radio_since_s is None else time_s - self._radio_since_s
+            self._radio_since_s = time_s if payload[0] else None
 
     async def _wait(self, radio: Peripheral) -> bool:
         """Until the next connection event (True), or for a while if there is no traffic."""
         self._woken.clear()
-        if radio.next_event_s() is None:
+        if radio.next_event_s() is None and not self._typed:
             gone_s = self._loop.time() - self._dropout[0]
+            step_s = max(_IDLE_STEP_S, min(gone_s, self._away_s(), _AWAY_STEP_S))
             with suppress(TimeoutError):
-                async with asyncio.timeout(max(_IDLE_STEP_S, min(gone_s, self._away_s(), _AWAY_STEP_S))):
+                async with asyncio.timeout(_BUSY_STEP_S if self._busy else step_s):
                     await self._woken.wait()
+        self._typed = False
         event_s = radio.next_event_s()
         if event_s is not None:
             await asyncio.sleep(event_s - self._loop.time())

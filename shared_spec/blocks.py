@@ -27,11 +27,16 @@ SECTION_SPIKES = 1
 SECTION_SIGNAL = 2
 SECTION_AXES = 3
 SECTION_MAGNETOMETER = 4
+SECTION_MARKERS = 5
+SECTION_CALIBRATION = 6
+
+ALL_STILL = 0xFF
 
 SIGNAL_BYTES = 3
 AXES_BYTES = 12
 MAGNETOMETER_BYTES = 8
 _MAX_MAGNETOMETER_READINGS = 100
+_MAX_MARKERS = 64
 
 _LONG_STEP = 7  # the three-bit step code that says a varint follows
 _MIN_STEP = 2  # two peaks have a minimum between them
@@ -126,7 +131,8 @@ def decode_block(block: bytes) -> "tuple[Header, dict[int, bytes]]":
         raise NewerFormatError("block has format %d" % block[2])
     body = block[:-_CRC_BYTES]
     header = Header.unpack(body, PREFIX_BYTES)
-    if not (header.rate_hz and header.period_ns and header.samples <= 8 * header.rate_hz):
+    is_rest = header.level == LEVEL_SPIKES and header.still == ALL_STILL and not header.clipped
+    if not (header.rate_hz and header.period_ns and (is_rest or header.samples <= 8 * header.rate_hz)):
         raise ProtocolError("block has an impossible rate or length")
     sections = {}
     position = _SECTIONS_START
@@ -145,8 +151,9 @@ def decode_block(block: bytes) -> "tuple[Header, dict[int, bytes]]":
     ):
         if len(sections.get(kind, b"")) != (size * header.samples if header.level >= level else 0):
             raise ProtocolError("section does not match the header")
-    if len(sections.get(SECTION_MAGNETOMETER, b"")) % MAGNETOMETER_BYTES:
-        raise ProtocolError("section is cut short")
+    for kind, size in ((SECTION_MAGNETOMETER, MAGNETOMETER_BYTES), (SECTION_MARKERS, 2)):
+        if len(sections.get(kind, b"")) % size:
+            raise ProtocolError("section is cut short")
     return header, sections
 
 
@@ -197,9 +204,11 @@ def _write_varint(out: bytearray, value: int) -> None:
 
 
 class BlockBuilder:
-    """Gathers one block after another in buffers made once. Only `finish` allocates."""
+    """Gathers one block after another in buffers made once. Only `add_marker` and `finish` allocate."""
 
-    def __init__(self, level: int, rate_hz: int) -> None:
+    def __init__(self, level: int, rate_hz: int, calibration: bytes = b"") -> None:
+        self._calibration = calibration if level >= LEVEL_RAW else b""
+        self._markers = b""
         self.capacity = samples = BLOCK_SECONDS[level] * rate_hz
         most_spikes = samples // _MIN_STEP + 1
         self._offsets = array("i", bytes(4 * most_spikes))
@@ -241,6 +250,16 @@ class BlockBuilder:
                 self._field[slot + 1 + axis] = counts[axis]
             self._readings += 1
 
+    def add_marker(self, offset: int) -> None:
+        if len(self._markers) < 2 * _MAX_MARKERS:
+            self._markers += struct.pack("<h", offset)
+
+    def holds_only_rest(self, header: Header) -> bool:
+        """Whether the block would be a header and nothing else, all of it still."""
+        carries_spike = self._spikes and self._offsets[0] < 0
+        is_still = header.level == LEVEL_SPIKES and header.still == ALL_STILL and not header.clipped
+        return is_still and header.samples == self.capacity and not (carries_spike or self._markers)
+
     def finish(self, header: Header) -> bytes:
         """The encoded block. The builder is then empty."""
         sections = (
@@ -248,7 +267,10 @@ class BlockBuilder:
             (SECTION_SIGNAL, bytes(memoryview(self._signal)[: SIGNAL_BYTES * header.samples])),
             (SECTION_AXES, bytes(memoryview(self._axes)[: 6 * header.samples])),
             (SECTION_MAGNETOMETER, bytes(memoryview(self._field)[: 4 * self._readings])),
+            (SECTION_MARKERS, self._markers),
+            (SECTION_CALIBRATION, self._calibration),
         )
+        self._markers = b""
         self._spikes = self._readings = 0
         parts = [b"", header.pack()]
         for kind, content in sections:

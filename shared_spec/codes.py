@@ -25,16 +25,28 @@ CAUSE_OVERRUN = 5
 CAUSE_BUS_ERROR = 6
 CAUSE_NO_SAMPLES = 7
 CAUSE_FLASH_FULL = 8
+CAUSE_CHARGER = 9
+CAUSE_PAUSE = 10
+CAUSE_BATTERY = 11
+CAUSE_BUTTON = 12
 
 STATE_IDLE = 0
 STATE_RECORDING = 1
 STATE_FLASH_FULL = 2
 STATE_NO_SAMPLES = 3
+STATE_PAUSED = 4
+
+CHARGER_OFF = 0
+CHARGER_ON = 1
+CHARGER_UNKNOWN = 2
 
 # The signal is a norm in sixteenths of a sensor count, rounded down. Whole counts would merge so many
 # small peaks of a resting wrist that its noise-to-signal ratio moved by 5%.
 SIGNAL_SHIFT = 4
 SIGNAL_MAX = (1 << 20) - 1
+
+# A second is still if its angular speed spans less than this: 0.5 deg/s, on a unit with no calibration.
+DEFAULT_STILL_SPAN = 115
 
 # An amplitude is 0.5 + code / AMPLITUDE_SCALE.
 AMPLITUDE_SCALE = 1 << 14

@@ -10,6 +10,8 @@ RESULT_FLASH_ERROR = 4
 
 BATTERY_UNKNOWN = 255
 NO_RECORDING = bytes(6)
+ALL_DAY = b"\xff" * 6  # the recording that a unit starts by itself
+OWN_STILL_SPAN = 0xFFFF  # the unit's calibration sets it
 
 # A block travels in parts, so that neither end needs a buffer of several block lengths.
 PART_KIND = 0x83
@@ -37,15 +39,18 @@ class GetTime(Message):
 
 
 class Start(Message):
+    """With a `limit_s` other than 0, the unit ends the recording by itself after that long."""
+
     KIND = 0x03
-    FORMAT = "<6sBBBBH"
-    FIELDS = ("recording", "level", "rate_hz", "method", "signal", "still_span")
+    FORMAT = "<6sBBBBHI"
+    FIELDS = ("recording", "level", "rate_hz", "method", "signal", "still_span", "limit_s")
     recording: bytes
     level: int
     rate_hz: int
     method: int
     signal: int
     still_span: int
+    limit_s: int
 
 
 class Stop(Message):
@@ -74,11 +79,24 @@ class Acknowledge(Message):
     before: int
 
 
+class Light(Message):
+    """Keep the light on, so that a person can tell which unit this is."""
+
+    KIND = 0x07
+    FORMAT = "<B"
+    FIELDS = ("duration_s",)
+    duration_s: int
+
+
+class GetDetails(Message):
+    KIND = 0x08
+
+
 class Status(Message):
-    """Ends the reply to every command but `GetTime`."""
+    """Ends the reply to every command but `GetTime` and `GetDetails`."""
 
     KIND = 0x81
-    FORMAT = "<BB6s4s4sIIIIIBHHB3s"
+    FORMAT = "<BB6s4s4sIIIIIBBH"
     FIELDS = (
         "result",
         "state",
@@ -91,10 +109,8 @@ class Status(Message):
         "free_bytes",
         "period_ns",
         "battery_percent",
-        "battery_mv",
+        "charger",
         "mtu",
-        "reset_cause",
-        "firmware",
     )
     result: int
     state: int
@@ -107,10 +123,22 @@ class Status(Message):
     free_bytes: int
     period_ns: int
     battery_percent: int
-    battery_mv: int
+    charger: int
     mtu: int
-    reset_cause: int
+
+
+class Details(Message):
+    """What changes rarely. `error` is the last exception that restarted the firmware, padded with zeros."""
+
+    KIND = 0x85
+    FORMAT = "<3sBHHI64s"
+    FIELDS = ("firmware", "reset_cause", "battery_mv", "calibration", "calibrated_utc_s", "error")
     firmware: bytes
+    reset_cause: int
+    battery_mv: int
+    calibration: int
+    calibrated_utc_s: int
+    error: bytes
 
 
 class Time(Message):
@@ -133,10 +161,8 @@ class Lost(Message):
     count: int
 
 
-_BY_KIND = {
-    message.KIND: message
-    for message in (GetStatus, GetTime, Start, Stop, Send, Acknowledge, Status, Time, Lost)
-}
+_COMMANDS = (GetStatus, GetTime, Start, Stop, Send, Acknowledge, Light, GetDetails)
+_BY_KIND = {message.KIND: message for message in _COMMANDS + (Status, Time, Lost, Details)}
 
 
 def decode_message(data: bytes) -> "Message | None":

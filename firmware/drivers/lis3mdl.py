@@ -6,6 +6,8 @@ from array import array
 from machine import I2C
 from micropython import const
 
+from firmware.drivers.outputs import settled_mean
+
 _WHO_AM_I = const(0x0F)
 _CTRL_REG1 = const(0x20)
 _CTRL_REG3 = const(0x22)
@@ -18,6 +20,8 @@ _READY = const(0x08)
 # CTRL_REG1 to 5: high performance at 40 Hz, 4 gauss, continuous, high performance on Z, block update.
 _RUNNING = b"\x58\x00\x00\x08\x40"
 _POWER_DOWN = b"\x02"
+_SELF_TEST_OFF_ON = (b"\x1c\x40", b"\x1d\x40")  # 80 Hz, 12 gauss
+_COUNTS_PER_GAUSS_AT_12 = const(2281)
 
 
 class Lis3mdl:
@@ -34,6 +38,17 @@ class Lis3mdl:
 
     def stop(self) -> None:
         self._bus.writeto_mem(self._address, _CTRL_REG3, _POWER_DOWN)
+
+    def self_test(self) -> "list[float]":
+        """How far the chip's own test moves each axis, in gauss."""
+        self.start()
+        means = []
+        for setting in _SELF_TEST_OFF_ON:
+            self._bus.writeto_mem(self._address, _CTRL_REG1 | _AUTO_INCREMENT, setting)
+            means.append(settled_mean(self._bus, self._address, _OUT_X | _AUTO_INCREMENT))
+        self.start()
+        self.stop()
+        return [abs(means[1][axis] - means[0][axis]) / _COUNTS_PER_GAUSS_AT_12 for axis in range(3)]
 
     def read(self) -> bool:
         """True when `counts` holds a new reading. Allocates nothing."""

@@ -7,6 +7,7 @@ from array import array
 from machine import I2C
 from micropython import const
 
+from firmware.drivers.outputs import settled_mean
 from shared_spec import codes
 
 GYRO_RANGE_DPS = 2000
@@ -21,8 +22,11 @@ _WHO_AM_I = const(0x0F)
 _CTRL1_XL = const(0x10)
 _CTRL2_G = const(0x11)
 _CTRL3_C = const(0x12)
+_CTRL5_C = const(0x14)
 _CTRL9_XL = const(0x18)
 _CTRL10_C = const(0x19)
+_OUTX_G = const(0x22)
+_OUTX_A = const(0x28)
 _FIFO_STATUS1 = const(0x3A)
 _TIMESTAMP0 = const(0x40)
 _INTERNAL_FREQ_FINE = const(0x63)
@@ -100,6 +104,24 @@ class Lsm6dsox:
             if not self._get(_CTRL3_C) & _RESET:
                 return
         raise OSError(errno.ETIMEDOUT)
+
+    def self_test(self) -> "list[float]":
+        """How far the chip's own test moves each axis: the gyro in deg/s, then the accelerometer in mg."""
+        changes = []
+        # ST's settings: 208 Hz at 2000 deg/s, and 52 Hz at 4 g.
+        for control, setting, test, output, step in (
+            (_CTRL2_G, 0x5C, 0x04, _OUTX_G, 0.07),
+            (_CTRL1_XL, 0x38, 0x01, _OUTX_A, 0.122),
+        ):
+            self.stop()
+            self._set(_CTRL3_C, _BLOCK_UPDATE_AUTO_INCREMENT)
+            self._set(control, setting)
+            before = settled_mean(self._bus, self._address, output)
+            self._set(_CTRL5_C, test)
+            after = settled_mean(self._bus, self._address, output)
+            changes += [abs(after[axis] - before[axis]) * step for axis in range(3)]
+        self.stop()
+        return changes
 
     def is_running(self) -> bool:
         """False once a loose cable has cost the chip its settings."""

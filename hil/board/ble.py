@@ -30,10 +30,15 @@ class Ble:
         self._free_buffers = 0
         world.on_radio_event = self._on_radio_event
 
-    def active(self, on: bool) -> None:
-        self._active = on
-        if on:
-            self._raise(29, (10, 0, b"irk"))
+    def active(self, on: "bool | None" = None) -> bool:
+        if on is not None and on != self._active:
+            self._active = on and not self._world.config["radio_dead"]
+            self._world.tell(wire.RADIO_POWER, bytes((self._active,)))
+            self._values = {}
+            self._connection = None
+            if self._active:
+                self._raise(29, (10, 0, b"irk"))
+        return self._active
 
     def irq(self, handler: "Callable[[int, Any], object]") -> None:
         self._handler = handler
@@ -87,6 +92,8 @@ class Ble:
         return True
 
     def _on_radio_event(self, kind: int, payload: bytes) -> None:
+        if not self._values:
+            return
         if kind == wire.CONNECTED:
             self._connections += 1
             self._connection = 1 + self._connections % 3

@@ -6,6 +6,7 @@ from hil.board.imu import Lsm6dsox
 from hil.board.world import World
 
 _COUNTS_PER_GAUSS = (6842, 3421, 2281, 1711)
+_SELF_TEST_MILLIGAUSS = (-2000, -2100, -500)
 
 
 class Lis3mdl:
@@ -39,16 +40,22 @@ class Lis3mdl:
             return
         self._last_reading = reading
         field = self._imu.field_milligauss()
-        if field is not None:
-            scale = _COUNTS_PER_GAUSS[registers[0x21] >> 5 & 3] / 1000
-            counts = [max(-32768, min(32767, round(axis * scale))) for axis in field]
-            registers[0x28:0x2E] = struct.pack("<3h", *counts)
-            registers[0x27] = 0x0F
+        if field is None and self._imu.is_sampling():
+            return
+        test = _SELF_TEST_MILLIGAUSS if registers[0x20] & 1 else (0, 0, 0)
+        scale = _COUNTS_PER_GAUSS[registers[0x21] >> 5 & 3] / 1000
+        counts = [round(((field[axis] if field else 0) + test[axis]) * scale) for axis in range(3)]
+        registers[0x28:0x2E] = struct.pack("<3h", *[max(-32768, min(32767, count)) for count in counts])
+        registers[0x27] = 0x0F
+
+
+def cell_volts(world: World) -> float:
+    """A rough cell. It exercises the drivers and says nothing about a real one."""
+    percent: float = world.config["battery_percent"]
+    return min(3.3 + 0.05 * percent, 3.65 + 0.0055 * percent)
 
 
 class Max17048:
-    """The charge falls in a straight line. That exercises the driver and says nothing about a real cell."""
-
     def __init__(self, world: World) -> None:
         self._world = world
 
@@ -56,6 +63,6 @@ class Max17048:
         raise ValueError("the model of the fuel gauge has no writable register")
 
     def read(self, register: int, count: int) -> bytes:
-        percent = max(0, self._world.config["battery_percent"] - self._world.now_us / 3.6e9 * 5)
-        words = {0x02: (3.4 + 0.008 * percent) / 78.125e-6, 0x04: percent * 256, 0x08: 0x0012}
+        percent = self._world.config["battery_percent"]
+        words = {0x02: cell_volts(self._world) / 78.125e-6, 0x04: percent * 256, 0x08: 0x0012}
         return struct.pack(">H", int(words[register]))[:count]

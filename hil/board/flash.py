@@ -24,6 +24,9 @@ class Flash:
         self._file.readinto(buffer)
 
     def writeblocks(self, page: int, data: bytearray, offset: int = 0) -> None:
+        if self._world.config["flash_worn"] and page > 1:  # a stuck bit in every page but the first two
+            data = bytearray(data)
+            data[0] ^= 1
         self._change(page * _PAGE_BYTES + offset, data, 1)
 
     def ioctl(self, operation: int, page: int) -> int:
@@ -53,3 +56,15 @@ def mount(world: World) -> None:
         vfs.VfsLfs2.mkfs(flash)
     vfs.mount(vfs.VfsLfs2(flash), "/flash")
     os.chdir("/flash")
+
+
+def become_root(source: str) -> None:
+    """As on a board, the flash is `/`. The firmware's source stays within reach until a main.py is there."""
+    filesystem = next(mounted for mounted, path in vfs.mount() if path == "/flash")
+    from_source = "main.py" not in os.listdir() and "unit.json" in os.listdir()
+    if from_source:
+        vfs.mount(vfs.VfsPosix(source), "/source", readonly=True)
+    vfs.umount("/flash")
+    vfs.umount("/")
+    vfs.mount(filesystem, "/")
+    os.chdir("/")

@@ -1,38 +1,64 @@
-"""Stands in for `machine`: the reference board's I2C bus, pins, watchdog and reset."""
+"""Stands in for `machine`: a board's I2C bus, pins, watchdog, sleep and reset."""
 
 import errno
 from array import array
 
 from hil.board import wire
-from hil.board.chips import Lis3mdl, Max17048
+from hil.board.chips import Lis3mdl, Max17048, cell_volts
 from hil.board.imu import Lsm6dsox
 from hil.board.world import World
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any, NoReturn
 
     Chip = Lsm6dsox | Lis3mdl | Max17048
 
-_SDA = 8
-_SCL = 9
-_LED = 13
+# SDA, SCL, the LED and the level that lights it.
+_PINS = {"feathers3d": (8, 9, 13, 1), "xiao-esp32s3": (5, 6, 21, 0)}
+_BUTTON = 0
+_USB_SENSE = 34
 _BUS_TIMEOUT_US = 50_000
 
 
 class Pin:
     IN = 1
     OUT = 3
+    PULL_UP = 2
+    IRQ_FALLING = 2
     world: World
 
-    def __init__(self, number: int, mode: int = IN) -> None:
+    def __init__(self, number: int, mode: int = IN, pull: int = 0) -> None:
         self.number = number
-        self._level = 0
+        self._level = -1
 
-    def value(self, level: int) -> None:
-        if self.number == _LED and level != self._level:
-            self.world.tell(wire.LED, bytes((level,)))
+    def value(self, level: "int | None" = None) -> int:
+        config = self.world.config
+        if level is None:
+            return int({_BUTTON: not config["button_down"], _USB_SENSE: config["on_charger"]}[self.number])
+        led, lit = _PINS[config["board"]][2:]
+        if self.number == led and level != self._level:
+            self.world.tell(wire.LED, bytes((level == lit,)))
         self._level = level
+        return level
+
+    def irq(self, handler: "Callable[[Pin], None]", trigger: int) -> None:
+        if (self.number, trigger) != (_BUTTON, self.IRQ_FALLING):
+            raise ValueError("the model interrupts only when the button goes down")
+        self.world.on_button = lambda: handler(self)
+
+
+class Adc:
+    """Half of the cell's voltage."""
+
+    ATTN_11DB = 3
+
+    def __init__(self, pin: Pin, *, atten: int) -> None:
+        self._world = pin.world
+
+    def read_uv(self) -> int:
+        return int(cell_volts(self._world) * 500_000)
 
 
 class Bus:
@@ -40,6 +66,9 @@ class Bus:
         self._world = world
         self._chips = chips
         self._byte_us = 9e6 / frequency_hz
+
+    def scan(self) -> "list[int]":
+        return sorted(self._chips)
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
         data = self._reach(address).read(register, count)
@@ -57,6 +86,8 @@ class Bus:
     def _reach(self, address: int) -> "Chip":
         world = self._world
         world.advance(int(3 * self._byte_us) + world.config.pop("hang_us", 0))
+        if world.config.pop("crash", False):
+            raise MemoryError("planted by the rig")
         if address not in self._chips or world.config["bus_unplugged"]:
             raise OSError(errno.ENODEV, "no acknowledge")
         return self._chips[address]
@@ -84,24 +115,41 @@ class Machine:
     PWRON_RESET = 1
     HARD_RESET = 2
     WDT_RESET = 3
+    DEEPSLEEP_RESET = 4
 
     def __init__(self, world: World) -> None:
         self._world = Pin.world = world
         self.Pin = Pin
+        self.ADC = Adc
         imu = Lsm6dsox(world)
-        self._chips: dict[int, Chip] = {0x6A: imu, 0x36: Max17048(world)}
+        self._chips: dict[int, Chip] = {}
+        if not world.config["imu_missing"]:
+            self._chips[0x6A] = imu
         if world.config["has_magnetometer"]:
             self._chips[0x1C] = Lis3mdl(world, imu)
+        if world.config["board"] == "feathers3d":
+            self._chips[0x36] = Max17048(world)
 
     def I2C(self, number: int, *, sda: Pin, scl: Pin, freq: int = 400_000) -> Bus:
-        return Bus(self._world, self._chips if (sda.number, scl.number) == (_SDA, _SCL) else {}, freq)
+        wired = (sda.number, scl.number) == _PINS[self._world.config["board"]][:2]
+        return Bus(self._world, self._chips if wired else {}, freq)
+
+    def freq(self, cpu_hz: int) -> None:
+        if cpu_hz not in (80_000_000, 160_000_000, 240_000_000):
+            raise ValueError("the radio does not work at that frequency")
+
+    def unique_id(self) -> bytes:
+        return bytes.fromhex(self._world.config["serial"])
+
+    def deepsleep(self, duration_ms: int) -> "NoReturn":
+        self._world.go_down("sleep %d" % duration_ms)
 
     def WDT(self, *, timeout: int) -> Watchdog:
         return Watchdog(self._world, timeout)
 
     def reset_cause(self) -> int:
         causes = {"power": self.PWRON_RESET, "watchdog": self.WDT_RESET, "reset": self.HARD_RESET}
-        return causes[self._world.config["reset_cause"]]
+        return causes.get(self._world.config["reset_cause"], self.DEEPSLEEP_RESET)
 
     def reset(self) -> "NoReturn":
         self._world.go_down("reset")

@@ -11,6 +11,8 @@ _GYRO_DPS_PER_COUNT = {1: 0.004375, 0: 0.00875, 2: 0.0175, 4: 0.035, 6: 0.07}
 _ACCEL_G_PER_COUNT = (0.000061, 0.000488, 0.000122, 0.000244)
 _STAMP_EVERY = (0, 1, 8, 32)
 _CONTINUOUS = 6
+_SELF_TEST_DPS = 400
+_SELF_TEST_G = 0.6
 
 
 def _tag(source: int, slot: int) -> bytes:
@@ -71,9 +73,28 @@ class Lsm6dsox:
             self._overrun = False
         elif register == 0x40:
             registers[0x40:0x44] = self._stamp(self._world.now_us)
+        elif 0x22 <= register < 0x2E:
+            registers[0x22:0x2E] = self._outputs()
         if not registers[0x12] & 4:
             return bytes((registers[register],)) * count
         return bytes(registers[register : register + count])
+
+    def is_sampling(self) -> bool:
+        return bool(self._registers[0x11] >> 4)
+
+    def _outputs(self) -> bytes:
+        """The output registers serve only the self-test here, so they show a chip at rest."""
+        registers = self._registers
+        test = registers[0x14]
+        gyro = _SELF_TEST_DPS / _GYRO_DPS_PER_COUNT[registers[0x11] >> 1 & 7] if test >> 2 & 3 == 1 else 0
+        accel = _SELF_TEST_G / _ACCEL_G_PER_COUNT[registers[0x10] >> 2 & 3] if test & 3 == 1 else 0
+        counts = [int(gyro) if registers[0x11] >> 4 else 0] * 3 + [
+            int(accel) if registers[0x10] >> 4 else 0
+        ] * 3
+        dead_axis = self._world.config["dead_axis"]
+        if dead_axis is not None:
+            counts[dead_axis] = 0
+        return struct.pack("<6h", *counts)
 
     def field_milligauss(self) -> "tuple[int, ...] | None":
         """What a magnetometer beside this chip would feel now."""

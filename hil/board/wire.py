@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import IO
 
-# To the board. Radio events take effect at their time; RUN lets the board's clock go up to its time.
+# To the board. Events take effect at their time; RUN lets the board's clock go up to its time.
 CONFIGURE = 1
 RUN = 2
 CONNECTED = 3
@@ -16,6 +16,7 @@ MTU_AGREED = 6
 BUFFERS_FREED = 7
 SAMPLES = 8
 CHANGE = 9
+SERIAL_IN = 10
 
 # From the board.
 REACHED = 20
@@ -26,6 +27,9 @@ HANG_UP = 24
 NEED_SAMPLES = 25
 WENT_DOWN = 26
 LED = 27
+SERIAL_OUT = 28
+BUSY = 29
+RADIO_POWER = 30
 
 # Nominal period in timestamp ticks, first sample, count, and one count of gyro (deg/s) and accel (g).
 SAMPLES_REQUEST = "<IqIdd"

@@ -29,6 +29,9 @@ class World:
         self.boot_us = self._horizon_us = self.now_us
         self.config: dict[str, Any] = json.loads(payload)
         self.on_radio_event: Callable[[int, bytes], None] = lambda kind, payload: None
+        self.on_serial: Callable[[bytes], None] = lambda data: None
+        self.on_button: Callable[[], None] = lambda: None
+        self.interrupted = False  # Ctrl-C, raised at the firmware's next wait
         self.watchdog_deadline_us = _NEVER_US
         self._random_state: int = self.config["seed"] | 1
 
@@ -46,7 +49,7 @@ class World:
         return self._read()[2]
 
     def advance(self, duration_us: int, *, stalled: bool = False) -> None:
-        """Let time pass. Radio events interrupt, except in a stall, which holds up the whole chip."""
+        """Let time pass. Events interrupt, except in a stall, which holds up the whole chip."""
         if not self.powered:
             raise PoweredDown
         target_us = min(self.now_us + duration_us, self.watchdog_deadline_us)
@@ -60,6 +63,16 @@ class World:
         self.now_us = target_us
         if target_us == self.watchdog_deadline_us:
             self.go_down("watchdog")
+        if self.interrupted and not (stalled or self._in_event):
+            self.interrupted = False
+            raise KeyboardInterrupt
+
+    def idle(self) -> None:
+        """Wait until something may have happened."""
+        if self.now_us >= self._horizon_us:
+            self._wait_for_rig()
+        until_us = self._events[0][1] if self._events else self._horizon_us
+        self.advance(max(0, min(until_us, self._horizon_us) - self.now_us))
 
     def go_down(self, cause: str) -> "NoReturn":
         self.powered = False
@@ -72,7 +85,15 @@ class World:
         while self._events and self._events[0][1] <= until_us:
             kind, time_us, payload = self._events.pop(0)
             self.now_us = max(self.now_us, time_us)
-            self.on_radio_event(kind, payload)
+            if kind == wire.CHANGE:
+                changes = json.loads(payload)
+                self.config.update(changes)
+                if changes.get("button_down"):
+                    self.on_button()
+            elif kind == wire.SERIAL_IN:
+                self.on_serial(payload)
+            else:
+                self.on_radio_event(kind, payload)
         self._in_event = False
 
     def _wait_for_rig(self) -> None:
@@ -83,10 +104,7 @@ class World:
             if message[0] == wire.RUN:
                 self._horizon_us = message[1]
                 return
-            if message[0] == wire.CHANGE:
-                self.config.update(json.loads(message[2]))
-            else:
-                self._events.append(message)
+            self._events.append(message)
 
     def _read(self) -> "tuple[int, int, bytes]":
         try:

@@ -15,3 +15,7 @@ class StudyError(MicromoveError):
 
 class LinkError(MicromoveError):
     """Bluetooth or a unit cannot be reached."""
+
+
+class DeviceError(MicromoveError):
+    """A board on USB cannot be reached, or cannot do what was asked."""

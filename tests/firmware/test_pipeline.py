@@ -17,6 +17,7 @@ from micromove import extract_mms, fit_gamma
 from micromove.formats import read_session
 from micromove.study.stretches import Block, build_run
 from shared_spec import codes
+from shared_spec.calibration import MAX_GAIN, MAX_OFFSET, Calibration
 from tests.support import ROOT
 
 COMPONENT = st.integers(-(2**19) - 60_000, 2**19 + 60_000)
@@ -34,6 +35,13 @@ def write_fifo(path, counts):
 def decoded(output):
     blocks = [Block.decode(bytes.fromhex(line), 0) for line in output.split()]
     return blocks, build_run(blocks, np.arange(len(blocks) + 1.0), None, {"gyr", "acc"})
+
+
+def within_31_bits(arguments):
+    script = ROOT / "tests/firmware/small_ints.py"
+    watched = subprocess.run([sys.executable, script, *arguments], capture_output=True, text=True)
+    assert watched.returncode == 0, watched.stderr
+    return watched
 
 
 def assert_spikes_of(signal, run, method):
@@ -75,10 +83,7 @@ def test_extreme_samples_stay_within_31_bits_and_allocate_nothing(
 ):
     counts = extremes()
     arguments = [write_fifo(tmp_path / "fifo", counts), str(level), str(method), str(signal)]
-    watched = subprocess.run(
-        [sys.executable, ROOT / "tests/firmware/small_ints.py", *arguments], capture_output=True, text=True
-    )
-    assert watched.returncode == 0, watched.stderr
+    watched = within_31_bits(arguments)
     assert int(watched.stderr) > 2**29  # the watch did see the large sums
     assert micropython("tests/firmware/run_pipeline.py", *arguments) == watched.stdout
 
@@ -88,6 +93,28 @@ def test_extreme_samples_stay_within_31_bits_and_allocate_nothing(
     for block, start in zip(blocks, run.knot_index, strict=False):
         own = values[start : start + block.header.samples]
         assert (block.header.mean, block.header.sd) == pytest.approx((own.mean(), own.std()), abs=9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_largest_calibration_is_applied_within_31_bits(micropython, tmp_path, sign):
+    counts = extremes()[:3000]
+    offsets, gains = (
+        np.array([1, 1, 1, -1, 0, 1]) * MAX_OFFSET,
+        np.array([1, 1, 1, 1, -1, 0]) * MAX_GAIN * sign,
+    )
+    arrays = {"offsets": offsets.astype("<i2").tobytes(), "gains": gains.astype("<i2").tobytes()}
+    calibration = Calibration(
+        number=7, made_utc_s=0, still_span=9, field_offsets=bytes(6), matrix=bytes(18), **arrays
+    )
+    arguments = [write_fifo(tmp_path / "fifo", counts), "2", "0", "0", calibration.pack().hex()]
+    watched = within_31_bits(arguments)
+    assert micropython("tests/firmware/run_pipeline.py", *arguments) == watched.stdout
+    blocks, run = decoded(watched.stdout)
+    expected_dps = (counts[:, :3] - offsets[:3] / 16) * (1 + gains[:3] / 2**14) * 0.07
+    np.testing.assert_allclose(run.axes["gyr"], expected_dps, atol=0.005)
+    np.testing.assert_allclose(run.signal, np.linalg.norm(expected_dps, axis=1), atol=0.015)
+    assert {block.header.calibration for block in blocks} == {7}
+    assert run.clipped[:900].all()
 
 
 @pytest.mark.parametrize("person", ["pt5", "pt6", "pt7"])

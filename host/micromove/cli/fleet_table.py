@@ -12,8 +12,6 @@ from rich.text import Text
 
 from micromove.cli.common import say
 from micromove.cli.layout import size, table_lines
-from shared_spec import codes
-from shared_spec.messages import BATTERY_UNKNOWN
 
 if TYPE_CHECKING:
     from micromove.link.fleet import Fleet
@@ -21,12 +19,6 @@ if TYPE_CHECKING:
 
 _REDRAW_S = 0.1
 _REPRINT_S = 10
-_STATES = {
-    codes.STATE_IDLE: "idle",
-    codes.STATE_RECORDING: "recording",
-    codes.STATE_FLASH_FULL: "FLASH FULL",
-    codes.STATE_NO_SAMPLES: "NO SAMPLES",
-}
 
 
 class FleetTable:
@@ -64,16 +56,18 @@ class FleetTable:
 
 
 def _cells(member: Member, with_person: bool) -> list[str]:
-    unit, status = member.unit, member.status
-    site = f"{unit.participant}/{unit.site}" if with_person else unit.site
-    if member.refusal or status is None:
+    unit, status, report = member.unit, member.status, member.report
+    site = f"{unit.participant}/{unit.site}" if with_person and unit.site else unit.site
+    if member.refusal or not (status and report):
         return [unit.id, site, "REFUSED" if member.refusal else "not found", "-", "-", "-", "-"]
+    state = report.state or ""
     return [
         unit.id,
         site,
-        _STATES.get(status.state, f"state {status.state}") + ("" if member.linked else " (no link)"),
+        (state if state in ("idle", "recording") else state.upper())
+        + ("" if member.linked else " (no link)"),
         f"{1e9 / status.period_ns:.2f}" if status.period_ns else "-",
-        "-" if status.battery_percent == BATTERY_UNKNOWN else f"{status.battery_percent}%",
+        "-" if report.battery_percent is None else f"{report.battery_percent}%",
         size(status.backlog_bytes),
         size(member.received_bytes),
     ]

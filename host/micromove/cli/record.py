@@ -25,7 +25,12 @@ def record(
     unit_rate_hz: common.UnitRateOption = common.DEFAULT_UNIT_RATE_HZ,
     method: common.MethodOption = common.Method.peak,
     signal: common.SignalOption = common.Signal.angular_speed,
-    still_span_dps: common.StillSpanOption = common.DEFAULT_STILL_SPAN_DPS,
+    still_span_dps: Annotated[
+        float | None,
+        typer.Option(
+            "--still-span", metavar="DEG/S", min=0, max=100, help="Stillness threshold. Default: calibrated."
+        ),
+    ] = None,
     wait_s: WaitOption = 30,
     adapters: radio.AdapterOption = None,
     rig: radio.RigOption = None,

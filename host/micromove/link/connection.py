@@ -90,6 +90,13 @@ class Connection:
         self._take_status(await self._receive())
         return self.status.result
 
+    async def details(self) -> messages.Details:
+        await self._send(messages.GetDetails())
+        reply = messages.decode_message(await self._receive())
+        if not isinstance(reply, messages.Details):
+            raise ProtocolError("expected the details")
+        return reply
+
     async def exchange(self, monotonic_s: Callable[[], float], hold_ms: int) -> Exchange:
         sent_s = monotonic_s()
         await self._send(messages.GetTime(delay_ms=hold_ms))

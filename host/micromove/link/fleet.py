@@ -17,7 +17,7 @@ from micromove.study.units import Unit
 
 _TICK_S = 0.1
 _SCAN_S = 2.0
-_LONGEST_PAUSE_S = 8.0
+_LONGEST_PAUSE_S = 2.0  # a unit in all-day wear advertises for five seconds at a time
 _STALE_SIGHTING_S = 15.0
 _SHORTEST_TURN_S = 3.0
 _LONGEST_TURN_S = 60.0

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from micromove.link.connection import Connection, RefusedError
 from micromove.study.recordings import Exchange, Recordings
+from micromove.study.reports import Report, save_report
 from micromove.study.units import Unit
 from shared_spec import messages
 
@@ -25,7 +26,8 @@ _BUDGET_PACKETS = 200  # a few seconds of a slow link: all that a drop-out can w
 class Goal:
     start: messages.Start | None = None
     stop: Callable[[str], bool] = lambda session: False  # whether a session found running must end
-    drain: bool = True
+    transfer: bool = True  # read the clock and fetch blocks
+    drain: bool = True  # the goal is met only once all of them are fetched
     stream: bool = False  # keep coming back, even once the goal is met
 
 
@@ -35,6 +37,8 @@ class Member:
 
     unit: Unit
     status: messages.Status | None = None
+    details: messages.Details | None = None
+    light_s: int = 0  # asks for its light to be lit
     linked: bool = False
     met: Goal | None = None
     refusal: str | None = None
@@ -45,6 +49,10 @@ class Member:
     sessions: set[str] = field(default_factory=set)
     exchanges_made: int = 0
     exchanged_s: deque[float] = field(default_factory=lambda: deque(maxlen=_EXCHANGES))
+
+    @property
+    def report(self) -> Report | None:
+        return Report.of(self.status, self.details) if self.status and self.details else None
 
 
 class Visit:
@@ -61,16 +69,20 @@ class Visit:
         await connection.authenticate()
         if member.status is None or member.status.boot != connection.status.boot:
             member.exchanged_s.clear()
+            member.details = await connection.details()
         member.status = connection.status
         try:
             while True:
                 aim = goal()
                 await self._steer(aim)
-                await self._read_clock()
-                await self._drain()
+                if aim.transfer:
+                    await self._read_clock()
+                    await self._drain()
+                else:
+                    await connection.command(messages.GetStatus())
                 status = member.status = connection.status
                 member.heard_s = self._loop.time()
-                drained = status.first_unacknowledged == status.next_block
+                drained = status.first_unacknowledged == status.next_block or not aim.transfer
                 if drained or not aim.drain:
                     member.met = aim
                 if must_leave(member.met is goal() and (drained or not aim.drain)):
@@ -79,11 +91,18 @@ class Visit:
                     await asyncio.sleep(_POLL_S)
         finally:
             self._save_exchanges()
+            if report := member.report:
+                save_report(self._recordings.database, member.unit.id, report, self._recordings.clock.utc_s())
 
     async def _steer(self, goal: Goal) -> None:
+        if self._member.light_s:
+            await self._require(messages.Light(duration_s=self._member.light_s), "light up")
+            self._member.light_s = 0
         running = self._connection.status.recording
         wanted = goal.start.recording if goal.start else None
-        if running not in (wanted, messages.NO_RECORDING) and (wanted or goal.stop(running.hex())):
+        # A session takes the place of all-day wear by itself, and that wear then goes on after it.
+        in_the_way = wanted and running != messages.ALL_DAY
+        if running not in (wanted, messages.NO_RECORDING) and (in_the_way or goal.stop(running.hex())):
             await self._require(messages.Stop(recording=running), "stop")
         if goal.start and running != wanted:
             await self._require(goal.start, "start")

@@ -29,7 +29,17 @@ CREATE TABLE segments (
 CREATE TABLE markers (
     session TEXT NOT NULL REFERENCES sessions ON DELETE CASCADE,
     time_s REAL NOT NULL, label TEXT NOT NULL, PRIMARY KEY (session, time_s, label));
-CREATE TABLE units (id TEXT PRIMARY KEY, virtual INTEGER NOT NULL);
+CREATE TABLE units (
+    id TEXT PRIMARY KEY, virtual INTEGER NOT NULL, serial TEXT, board TEXT NOT NULL,
+    method TEXT NOT NULL, signal TEXT NOT NULL, all_day BLOB);
+CREATE TABLE unit_reports (
+    unit TEXT PRIMARY KEY REFERENCES units, seen_utc_s REAL NOT NULL, report TEXT NOT NULL);
+CREATE TABLE calibrations (
+    unit TEXT NOT NULL REFERENCES units, number INTEGER NOT NULL, made_utc_s REAL NOT NULL,
+    record BLOB NOT NULL, details TEXT NOT NULL, PRIMARY KEY (unit, number));
+CREATE TABLE forgotten (digest TEXT PRIMARY KEY);
+CREATE TABLE models (
+    id TEXT NOT NULL, path TEXT NOT NULL, participant TEXT NOT NULL, PRIMARY KEY (id, path, participant));
 CREATE TABLE assignments (
     unit TEXT NOT NULL REFERENCES units, id TEXT NOT NULL,
     participant TEXT NOT NULL REFERENCES participants, site TEXT NOT NULL,
@@ -63,7 +73,10 @@ class Database:
         self.folder = folder
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
-            self._connection = sqlite3.connect(folder / FILE_NAME, _LOCK_WAIT_S, isolation_level=None)
+            # Work on a serial port takes the study to another thread, while this one waits.
+            self._connection = sqlite3.connect(
+                folder / FILE_NAME, _LOCK_WAIT_S, isolation_level=None, check_same_thread=False
+            )
             try:
                 self._prepare()
             except BaseException:

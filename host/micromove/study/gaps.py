@@ -18,6 +18,10 @@ _CAUSES = {
     codes.CAUSE_BUS_ERROR: "sensor bus error",
     codes.CAUSE_NO_SAMPLES: "sensor gave no samples",
     codes.CAUSE_FLASH_FULL: "flash full",
+    codes.CAUSE_CHARGER: "on the charger",
+    codes.CAUSE_PAUSE: "paused by the wearer",
+    codes.CAUSE_BATTERY: "battery flat",
+    codes.CAUSE_BUTTON: "not yet started by its button",
 }
 
 Losses = Sequence[tuple[range, str]]  # sequence numbers, and what became of those blocks

@@ -1,6 +1,7 @@
 """The write side of unit sessions: their start and end, markers, blocks and clock exchanges."""
 
 import json
+import math
 import secrets
 import sqlite3
 import time
@@ -14,11 +15,10 @@ from micromove.study.host_clock import HostClock
 from micromove.study.units import Unit, wearer
 from shared_spec import codes
 from shared_spec.blocks import Header, NewerFormatError, check_block, decode_block
-from shared_spec.messages import Start
+from shared_spec.messages import ALL_DAY, OWN_STILL_SPAN, Start
 from shared_spec.record import ProtocolError
 
 _GYRO_RANGE_DPS = 2000
-DEFAULT_STILL_DPS = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,20 @@ class Settings:
     rate_hz: int = 104
     method: str = "peak"
     signal: str = "angular-speed"
-    still_dps: float = DEFAULT_STILL_DPS
+    still_dps: float | None = None  # None: by each unit's calibration
+    limit_s: int = 0
 
-    def start_command(self) -> Start:
+    def start_command(self, *, all_day: bool = False) -> Start:
         """With a new recording id, which is also the session's."""
         step_dps = _GYRO_RANGE_DPS * codes.GYRO_MICRODPS_PER_RANGE_DPS * 1e-6 / (1 << codes.SIGNAL_SHIFT)
         return Start(
-            recording=secrets.token_bytes(6),
+            recording=ALL_DAY if all_day else secrets.token_bytes(6),
             level=codes.LEVELS.index(self.level),
             rate_hz=self.rate_hz,
             method=codes.METHODS.index(self.method),
             signal=codes.SIGNALS.index(self.signal),
-            still_span=-int(-self.still_dps // step_dps),
+            still_span=OWN_STILL_SPAN if self.still_dps is None else math.ceil(self.still_dps / step_dps),
+            limit_s=self.limit_s,
         )
 
 

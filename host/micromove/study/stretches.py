@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from micromove.session.model import GRAVITY_MPS2, Run, UnitSpikes
 from shared_spec import blocks, codes
+from shared_spec.calibration import GAIN_SHIFT, MATRIX_SHIFT, Calibration, int16s
 
-_MICROTESLA_PER_GAUSS = 100
+_MICROTESLA_PER_COUNT = 100 / codes.MAG_COUNTS_PER_GAUSS
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +19,19 @@ class Block:
     sections: dict[int, bytes]
     spikes: NDArray[np.int32]  # [offset, amplitude code, peak] by spike
     received_utc_s: float
+    calibration: Calibration | None = None  # at level raw
 
     @classmethod
     def decode(cls, data: bytes, received_utc_s: float) -> "Block":
         header, sections = blocks.decode_block(data)
         spikes = blocks.decode_spikes(sections.pop(blocks.SECTION_SPIKES, b""))
-        return cls(header, sections, np.array(spikes).astype(np.int32), received_utc_s)
+        stored = sections.get(blocks.SECTION_CALIBRATION)
+        calibration = Calibration.unpack(stored) if stored else None
+        return cls(header, sections, np.array(spikes).astype(np.int32), received_utc_s, calibration)
+
+    @property
+    def marker_offsets(self) -> tuple[int, ...]:
+        return int16s(self.sections.get(blocks.SECTION_MARKERS, b""))
 
     @property
     def end_us(self) -> int:
@@ -78,10 +86,13 @@ def build_run(
         octets = np.frombuffer(_joined(stretch, blocks.SECTION_SIGNAL), np.uint8).reshape(-1, 3)
         signal = octets @ np.array([1, 1 << 8, 1 << 16]) * (count / (1 << codes.SIGNAL_SHIFT))
     if first.level >= codes.LEVEL_RAW:
-        counts = np.frombuffer(_joined(stretch, blocks.SECTION_AXES), "<i2").reshape(-1, 6)
+        calibration = stretch[0].calibration
+        raw = np.frombuffer(_joined(stretch, blocks.SECTION_AXES), "<i2").reshape(-1, 6)
+        counts = correct_axes(raw, calibration)
         axes = {"gyr": counts[:, :3] * gyro_dps, "acc": counts[:, 3:] * accel_mps2}
         if any(blocks.SECTION_MAGNETOMETER in block.sections for block in stretch):
-            axes["mag"] = np.concatenate([_field_microtesla(block) for block in stretch])
+            field = np.concatenate([_field_counts(block) for block in stretch])
+            axes["mag"] = correct_field(field, calibration) * _MICROTESLA_PER_COUNT
     return Run(
         knot_index=knot_index,
         knot_s=knot_s,
@@ -92,6 +103,24 @@ def build_run(
         axes={sensor: values for sensor, values in axes.items() if sensor in sensors},
         unaligned=unaligned,
     )
+
+
+def correct_axes(counts: NDArray[np.int16], calibration: Calibration | None) -> NDArray[np.float64]:
+    """[sample, 6] in counts, rounded as the unit rounds before it takes the norm."""
+    if calibration is None:
+        return counts.astype(np.float64)
+    offsets, gains = (
+        np.array(int16s(packed), np.int64) for packed in (calibration.offsets, calibration.gains)
+    )
+    centred = (counts.astype(np.int64) << codes.SIGNAL_SHIFT) - offsets
+    return np.asarray((centred + (centred * gains >> GAIN_SHIFT)) / (1 << codes.SIGNAL_SHIFT))
+
+
+def correct_field(counts: NDArray[np.float64], calibration: Calibration | None) -> NDArray[np.float64]:
+    if calibration is None:
+        return counts
+    matrix = np.reshape(int16s(calibration.matrix), (3, 3)) / (1 << MATRIX_SHIFT)
+    return np.asarray((counts - int16s(calibration.field_offsets)) @ matrix.T)
 
 
 def crop(run: Run, start_s: float, end_s: float) -> Run | None:
@@ -124,13 +153,13 @@ def _joined(stretch: list[Block], kind: int) -> bytes:
 
 def _by_sample(seconds_mask: int, header: blocks.Header) -> NDArray[np.bool_]:
     flags = np.unpackbits(np.array([seconds_mask], np.uint8), bitorder="little").astype(bool)
-    return flags.repeat(header.rate_hz)[: header.samples]
+    return np.resize(flags.repeat(header.rate_hz), header.samples)  # a longer block is still throughout
 
 
-def _field_microtesla(block: Block) -> NDArray[np.float64]:
+def _field_counts(block: Block) -> NDArray[np.float64]:
     """The magnetometer is slower than the IMU: samples between its readings stay missing."""
     field = np.full((block.header.samples, 3), np.nan)
     readings = np.frombuffer(block.sections.get(blocks.SECTION_MAGNETOMETER, b""), "<i2").reshape(-1, 4)
     readings = readings[(readings[:, 0] >= 0) & (readings[:, 0] < len(field))]
-    field[readings[:, 0]] = readings[:, 1:] * (_MICROTESLA_PER_GAUSS / codes.MAG_COUNTS_PER_GAUSS)
+    field[readings[:, 0]] = readings[:, 1:]
     return field

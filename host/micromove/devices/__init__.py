@@ -1,0 +1,1 @@
+"""Units on USB: flashing, provisioning, calibration and self-test."""

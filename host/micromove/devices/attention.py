@@ -1,0 +1,38 @@
+"""What a technician should do about a unit."""
+
+from micromove.study.reports import Report
+
+_DAY_S = 86400
+_UNSEEN_DAYS = 2
+_CALIBRATION_DAYS = 180
+_LOW_PERCENT = 15
+_LOW_FREE_BYTES = 1 << 20
+_STATES = {
+    "flash full": "its flash is full: collect",
+    "no samples": "its sensor gives no samples: run the self-test",
+    "paused": "its wearer has paused it",
+}
+
+
+def needs(report: Report | None, seen_utc_s: float | None, now_s: float, firmware: str) -> list[str]:
+    if report is None or seen_utc_s is None:
+        return ["never seen: charge it and bring it near"]
+    unseen_days = (now_s - seen_utc_s) / _DAY_S
+    calibration_days = (now_s - (report.calibrated_utc_s or now_s)) / _DAY_S
+    low = report.battery_percent is not None and report.battery_percent <= _LOW_PERCENT
+    nearly_full = (report.free_bytes or 0) < _LOW_FREE_BYTES and report.state != "flash full"
+    rules = [
+        (unseen_days > _UNSEEN_DAYS, f"not seen for {unseen_days:.0f} days"),
+        (report.state in _STATES, _STATES.get(report.state or "", "")),
+        (low and not report.on_charger, "charge it"),
+        (nearly_full, "its flash is nearly full: collect"),
+        (not report.calibration, "not calibrated"),
+        (
+            calibration_days > _CALIBRATION_DAYS,
+            f"calibrated {calibration_days:.0f} days ago: calibrate again",
+        ),
+        (report.firmware != firmware, f"firmware {report.firmware}, not {firmware}: flash it"),
+        (report.reset_cause == "watchdog", "the watchdog restarted it"),
+        (bool(report.error), f"it failed with {report.error}; flashing clears this"),
+    ]
+    return [advice for applies, advice in rules if applies]

@@ -1,0 +1,127 @@
+"""Giving a board its id, its key and its place on a body."""
+
+import secrets
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from micromove.devices import identity
+from micromove.devices.usb import UsbBoard
+from micromove.errors import DeviceError, InputError
+from micromove.study.calibrations import add_calibration
+from micromove.study.database import Database
+from micromove.study.forgotten import refuse_forgotten
+from micromove.study.recordings import Settings
+from micromove.study.units import Unit, enrol, enrolled_units
+
+_WRISTS = ("left_wrist", "right_wrist")
+_LIMBS = ("upper_arm", "forearm", "hand", "thigh", "shank", "foot")
+KITS = {
+    "two-wrists": _WRISTS,
+    "wrists-trunk": (*_WRISTS, "chest"),
+    "dyad": (*_WRISTS, "chest"),
+    "feet-lumbar": ("left_foot", "right_foot", "lumbar"),
+    "full-body": (
+        *("head", "chest", "lumbar", "left_shoulder", "right_shoulder"),
+        *(f"{side}_{limb}" for limb in _LIMBS for side in ("left", "right")),
+    ),
+}
+
+Place = tuple[str, str]  # participant, site
+
+
+@dataclass(frozen=True)
+class Order:
+    """What to make of each board: it takes the first of `places` that no other unit holds."""
+
+    places: Sequence[Place]
+    settings: Settings
+    all_day: bool = False
+    profile: str | None = None
+    take_over: bool = False  # a place that another unit holds, or a unit with another study's data
+    virtual: bool = False
+
+
+def kit_places(kit: str, participants: Sequence[str]) -> list[Place]:
+    people = 2 if kit == "dyad" else 1
+    if len(set(participants)) != people:
+        raise InputError(
+            f"The {kit} kit is for {('one person', 'two people')[people - 1]}: give --participant for each."
+        )
+    return [(person, site) for person in dict.fromkeys(participants) for site in KITS[kit]]
+
+
+def open_places(database: Database, order: Order) -> list[Place]:
+    held = {(unit.participant, unit.site) for unit in enrolled_units(database, virtual=order.virtual)}
+    return [place for place in order.places if place not in held]
+
+
+def provision(board: UsbBoard, database: Database, order: Order) -> tuple[Unit, list[str]]:
+    """The unit, and any warnings."""
+    refuse_forgotten(database, [person for person, _ in order.places])
+    board.require_firmware()
+    stored = identity.read_identity(board)
+    enrolled = enrolled_units(database, virtual=order.virtual)
+    before = next((unit for unit in enrolled if stored and unit.id == stored.unit), None)
+    uncollected = identity.uncollected_bytes(board)
+    known = stored and database.rows("SELECT 1 FROM units WHERE id = ?", stored.unit)
+    if uncollected and not known and not order.take_over:
+        raise DeviceError(
+            f"The unit on {board.port} holds data of another study: collect it there first, or add --replace."
+        )
+    place = _place(before, database, order)
+    unit = Unit.new(
+        *place,
+        board=identity.open_bench(board, order.profile),
+        serial=board.evaluate("machine.unique_id()").hex(),
+        method=str(order.settings.method),
+        signal=str(order.settings.signal),
+        all_day=order.settings.start_command(all_day=True).pack() if order.all_day else None,
+    )
+    unit = replace(unit, id=stored.unit) if stored else unit
+    same_wearer = before is not None and before.participant == unit.participant
+    if before and same_wearer:  # else a new key shuts out the computer of the last wearer's home
+        unit = replace(
+            unit,
+            key=before.key,
+            assignment=before.assignment if before.site == unit.site else secrets.token_hex(4),
+        )
+    calibration = identity.read_calibration(board)
+    displaced = [
+        other for other in enrolled if (other.participant, other.site) == place and other.id != unit.id
+    ]
+
+    def note_in_study() -> None:
+        # First, so that no unit ever holds a key or an assignment that its study does not.
+        with database.transaction() as sql:
+            enrol(database, unit, virtual=order.virtual)
+            for other in displaced:
+                sql.execute(
+                    "UPDATE assignments SET until_utc_s = ? WHERE unit = ? AND until_utc_s IS NULL",
+                    (time.time(), other.id),
+                )
+            if calibration:
+                add_calibration(database, unit.id, calibration, {})
+
+    if not stored or stored.assignment != unit.assignment:
+        for path in ("recording.bin", "wear.bin"):  # the last wearer's session and pause end here
+            board.remove(path)
+    board.replace(identity.IDENTITY_FILE, unit.identity_json().encode(), note_in_study)
+    warnings = [
+        f"Unit {other.id} no longer has a wearer; `collect` still fetches its data." for other in displaced
+    ]
+    if uncollected and not same_wearer:
+        warnings.append(
+            f"Unit {unit.id} holds its last wearer's data: run `micromove collect` before it leaves."
+        )
+    return unit, warnings
+
+
+def _place(before: Unit | None, database: Database, order: Order) -> Place:
+    if before and (before.participant, before.site) in order.places:
+        return before.participant, before.site
+    free = open_places(database, order)
+    if free or (order.take_over and len(order.places) == 1):
+        return (free or order.places)[0]
+    taken = "Every place of this kit" if len(order.places) > 1 else "{}'s {}".format(*order.places[0])
+    raise DeviceError(f"{taken} already has a unit: to swap one, give --site SITE --replace.")

@@ -1,0 +1,217 @@
+"""One board's MicroPython console, through mpremote."""
+
+import errno
+import hashlib
+import io
+import os
+import struct
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Any
+
+import serial
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from micromove.errors import DeviceError
+
+_ATTEMPTS = 3  # a board that has just been reset misses the first
+_ANSWER_S = 2
+_CHUNK_BYTES = 1024
+# A running unit's watchdog cannot be stopped, so every command feeds it. Starting it on any other board
+# means that one whose cable is pulled restarts into its firmware, even on its battery.
+_WATCHDOG = "import machine, os\n_watchdog = machine.WDT(timeout=8000)\n"
+_HELPERS = """
+import binascii, hashlib
+def _digest(path):
+    digest = hashlib.sha256()
+    with open(path, 'rb') as file:
+        for chunk in _chunks(file):
+            digest.update(chunk)
+    return binascii.hexlify(digest.digest()).decode()
+def _chunks(file):
+    while chunk := file.read(512):
+        yield chunk
+def _exists(path):
+    try:
+        return bool(os.stat(path))
+    except OSError:
+        return False
+def _remove(path):
+    _watchdog.feed()
+    if _exists(path) and os.stat(path)[0] & 0x4000:
+        for name in os.listdir(path):
+            _remove(path + '/' + name)
+        os.rmdir(path)
+    elif _exists(path):
+        os.remove(path)
+"""
+
+
+class NoMicroPythonError(DeviceError):
+    """The port opens, and no console answers."""
+
+
+class BoardFault(DeviceError):
+    """Code on the board raised an exception."""
+
+    def __init__(self, port: str, reason: str) -> None:
+        super().__init__(f"The board on {port} failed ({reason}): run `micromove device selftest`.")
+        self.reason = reason
+
+
+class _FeedingTransport(SerialTransport):  # type: ignore[misc]
+    def exec(self, command: str, data_consumer: Any = None) -> Any:
+        return super().exec("_watchdog.feed()\n" + command, data_consumer)
+
+
+class UsbBoard:
+    """Made by `connect`."""
+
+    def __init__(self, port: str, transport: _FeedingTransport, reset_cause: str) -> None:
+        self.port = port
+        self.reset_cause = reset_cause
+        self.left_running = False
+        self._transport = transport
+
+    def run(self, code: str) -> None:
+        with self._explained():
+            self._transport.exec(code)
+
+    def evaluate(self, expression: str) -> Any:
+        with self._explained():
+            return self._transport.eval(expression)
+
+    def leave_running(self, code: str) -> None:
+        """Start code that never returns, in place of the usual restart at the end."""
+        with self._explained():
+            self._transport.exec_raw_no_follow(code)
+        self.left_running = True
+
+    def read(self, path: str) -> bytes | None:
+        if not self.evaluate(f"_exists({path!r})"):
+            return None
+        with self._explained():
+            return bytes(self._transport.fs_readfile(path))
+
+    def holds(self, path: str, content: bytes) -> bool:
+        return bool(
+            self.evaluate(f"_exists({path!r}) and _digest({path!r})") == hashlib.sha256(content).hexdigest()
+        )
+
+    def write(self, path: str, content: bytes) -> None:
+        """Copy, and verify by hash."""
+        with self._explained():
+            self._transport.fs_writefile(path, content, _CHUNK_BYTES)
+        if not self.holds(path, content):
+            raise BoardFault(self.port, f"{path} does not read back as it was written")
+
+    def replace(self, path: str, content: bytes, before_switch: Callable[[], None] = lambda: None) -> None:
+        """The file is the old one or the new one, wherever the cable is pulled."""
+        self.write(f"{path}.new", content)
+        before_switch()
+        self.run(f"os.rename({path + '.new'!r}, {path!r})")
+
+    def remove(self, path: str) -> None:
+        self.run(f"_remove({path!r})")
+
+    def load_firmware(self) -> bool:
+        """Make the flashed firmware importable, if there is one."""
+        slot = self.read("slot")
+        if slot:
+            self.run(
+                f"import sys\nsys.path.insert(0, {slot.decode()!r})\nfrom firmware import bench, storage"
+            )
+        return bool(slot)
+
+    def require_firmware(self) -> None:
+        if not self.load_firmware():
+            raise DeviceError(
+                f"The board on {self.port} has no firmware: run `micromove device flash` first."
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except TransportExecError as error:
+            raise BoardFault(self.port, error.error_output.strip().splitlines()[-1]) from None
+        except (TransportError, OSError, struct.error, SyntaxError) as error:
+            if isinstance(error.__context__, TransportExecError):  # mpremote's word for a file error
+                raise BoardFault(self.port, f"its flash: {os.strerror(error.args[0])}") from None
+            raise DeviceError(
+                f"The board on {self.port} stopped answering: plug it in again and repeat the command."
+            ) from None  # not chained, since the text that was being sent may be a key
+
+
+@contextmanager
+def connect(port: str) -> Iterator[UsbBoard]:
+    """Interrupts whatever runs, and restarts the board at the end."""
+    _check_port(port)
+    try:
+        transport = _FeedingTransport(port, timeout=_ANSWER_S)
+    except TransportError as error:
+        raise DeviceError(
+            f"{port} cannot be opened: plug the board in again and repeat the command."
+        ) from error
+    transport.serial.write_timeout = 5 * _ANSWER_S
+    board = None
+    try:
+        board = UsbBoard(port, transport, _enter(transport, port))
+        board.run(_HELPERS)
+        yield board
+    finally:
+        with suppress(TransportError, OSError, struct.error):
+            if board and not board.left_running:
+                transport.serial.write(b"\x03\x03\x01machine.reset()\x04")
+                transport.serial.flush()
+        transport.serial.close()
+
+
+def _enter(transport: _FeedingTransport, port: str) -> str:
+    """Reach a fresh raw REPL, and say why the board last started."""
+    causes = (
+        "{machine.PWRON_RESET: 'power', machine.WDT_RESET: 'watchdog', machine.DEEPSLEEP_RESET: 'battery'}"
+    )
+    for _ in range(_ATTEMPTS):
+        # mpremote prints what it read when it fails.
+        with suppress(TransportError, OSError, struct.error), redirect_stdout(io.StringIO()):
+            transport.enter_raw_repl(soft_reset=False, timeout_overall=_ANSWER_S)
+            cause, _ = transport.exec_raw(f"{_WATCHDOG}print({causes}.get(machine.reset_cause(), 'reset'))")
+            transport.enter_raw_repl(timeout_overall=_ANSWER_S)
+            transport.exec_raw(_WATCHDOG)
+            return str(cause.decode().strip())
+    raise NoMicroPythonError(
+        f"No MicroPython answers on {port}: "
+        "hold BOOT, tap RESET and run `micromove device flash --image FILE`."
+    )
+
+
+def _check_port(port: str) -> None:
+    """mpremote hides why a port does not open, so pyserial is asked first."""
+    try:
+        serial.serial_for_url(port, exclusive=True).close()
+    except (OSError, ValueError) as error:
+        number = getattr(error, "errno", None)
+        # Windows calls a busy port "access denied".
+        if number in (errno.EAGAIN, errno.EBUSY) or (
+            sys.platform == "win32" and "PermissionError" in str(error)
+        ):
+            problem = "is in use by another program: close its serial monitor or editor and try again"
+        elif number == errno.EACCES:
+            group = _group_of(port)
+            command = f"sudo usermod -aG {group} $USER"
+            problem = f"is not yours to open: join the group {group} (`{command}`) and log in again"
+        else:
+            problem = "is not a serial port here: `micromove device list` shows those that are"
+        raise DeviceError(f"{port} {problem}.") from error
+
+
+def _group_of(port: str) -> str:
+    if sys.platform != "win32":
+        import grp
+
+        with suppress(OSError, KeyError):
+            return grp.getgrgid(os.stat(port).st_gid).gr_name
+    return "dialout"

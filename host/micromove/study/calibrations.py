@@ -1,0 +1,30 @@
+"""Every calibration that the study's units have had."""
+
+import json
+from collections.abc import Mapping
+
+from micromove.study.database import Database
+from shared_spec.calibration import Calibration
+
+
+def add_calibration(
+    database: Database, unit: str, record: Calibration, figures: Mapping[str, object]
+) -> None:
+    with database.transaction() as sql:
+        sql.execute(
+            "INSERT OR IGNORE INTO calibrations VALUES (?, ?, ?, ?, ?)",
+            (unit, record.number, record.made_utc_s, record.pack(), json.dumps(figures)),
+        )
+
+
+def latest_number(database: Database, unit: str) -> int:
+    return int(database.rows("SELECT max(number) FROM calibrations WHERE unit = ?", unit)[0][0] or 0)
+
+
+def describe_calibration(database: Database, unit: str, number: int) -> dict[str, object]:
+    """JSON values. A study that was never told of it knows only the number."""
+    rows = database.rows(
+        "SELECT made_utc_s, details FROM calibrations WHERE unit = ? AND number = ?", unit, number
+    )
+    made_utc_s, details = rows[0] if rows else (None, "{}")
+    return {"number": number, "made_utc_s": made_utc_s, **json.loads(details)}

@@ -1,0 +1,77 @@
+"""Checks the codecs against vectors.json, on either interpreter: `run_vectors.py PATH`."""
+
+import json
+import sys
+from array import array
+from binascii import unhexlify
+
+from shared_spec import blocks, channel, gatt, messages
+
+
+def decoded(fields):
+    return {name: unhexlify(value) if isinstance(value, str) else value for name, value in fields.items()}
+
+
+def fields_of(record):
+    return {name: getattr(record, name) for name in record.FIELDS}
+
+
+def check_message(vector):
+    fields, data = decoded(vector["fields"]), unhexlify(vector["bytes"])
+    kind = getattr(messages, vector["name"])
+    assert kind(**fields).encode() == data
+    message = messages.decode_message(data)
+    assert (type(message), fields_of(message)) == (kind, fields)
+
+
+def check_block(vector):
+    fields, data = decoded(vector["header"]), unhexlify(vector["bytes"])
+    builder = blocks.BlockBuilder(fields["level"], fields["rate_hz"])
+    for spike in vector["spikes"]:
+        builder.add_spike(*spike)
+    for offset, value in enumerate(vector["signal"]):
+        builder.set_signal(offset, value)
+    for offset, counts in enumerate(vector["axes"]):
+        builder.set_axes(offset, array("h", counts))
+    for reading in vector["field"]:
+        builder.add_field(reading[0], array("h", reading[1:]))
+    for offset in vector["markers"]:
+        builder.add_marker(offset)
+    assert builder.finish(blocks.Header(**fields)) == data
+    header, sections = blocks.decode_block(data)
+    assert fields_of(header) == fields
+    offsets, codes, peaks = blocks.decode_spikes(sections.get(blocks.SECTION_SPIKES, b""))
+    assert [[offsets[at], codes[at], peaks[at]] for at in range(len(offsets))] == vector["spikes"]
+
+
+def check_channel(vector, primitives):
+    shared = {name: unhexlify(vector[name]) for name in ("hello", "challenge")}
+    shared["unit_id"] = unhexlify(vector["unit"])
+    host, unit = (
+        channel.Channel(primitives, unhexlify(vector["key"]), is_unit=is_unit, **shared)
+        for is_unit in (False, True)
+    )
+    for sender, receiver, frames in ((host, unit, vector["commands"]), (unit, host, vector["replies"])):
+        for sealed in map(decoded, frames):
+            assert channel.frame(sender.seal(sealed["message"])) == sealed["frame"]
+            assert receiver.open(sealed["frame"][2:]) == sealed["message"]
+
+
+def check_all(path, primitives):
+    """The kinds of message that were checked."""
+    with open(path) as file:
+        vectors = json.load(file)
+    advertised = decoded(vectors["advertisement"])
+    assert gatt.advertisement(advertised["unit"]) == advertised["bytes"]
+    for vector in vectors["blocks"]:
+        check_block(vector)
+    check_channel(vectors["channel"], primitives)
+    for vector in vectors["messages"]:
+        check_message(vector)
+    return [vector["name"] for vector in vectors["messages"]]
+
+
+if __name__ == "__main__":
+    from firmware.primitives import Primitives
+
+    print(*check_all(sys.argv[1], Primitives()))
