@@ -108,5 +108,9 @@ class Hand:
         return self
 
 
-def calibrating(seed: int) -> Motion:
+def calibration_moves(seed: int) -> Motion:
     return Hand(SensorErrors.drawn(seed), seed).faces().turns().roll().motion()
+
+
+def lying_still() -> Motion:
+    return Hand(SensorErrors.drawn(0)).hold(10).motion()

@@ -1,6 +1,7 @@
 """A recording's way through the real firmware and the radio into a study."""
 
 import tempfile
+from dataclasses import astuple
 from pathlib import Path
 
 from hil import virtual_time
@@ -11,6 +12,7 @@ from hil.trial import Progress, Trial
 from micromove.errors import InputError
 from micromove.session.model import Session
 from micromove.study.database import Database
+from micromove.study.forgotten import refuse_forgotten
 from micromove.study.recordings import Settings
 
 MAX_UNITS = 32
@@ -34,6 +36,7 @@ def replay(
         )
     if any(node.clock for node in source.nodes.values()):
         raise InputError("These files share no clock and the rig would give them one: replay each by itself.")
+    refuse_forgotten(database, [participant])
     motions = {node.site: Motion.of_node(node) for node in source.nodes.values()}
     without_accelerometer = [site for site, motion in motions.items() if not motion.has_accelerometer]
     if without_accelerometer and settings.signal == "acceleration":
@@ -61,7 +64,7 @@ def replay(
                     sql.execute("DELETE FROM sessions WHERE id = ?", (trial.session_id,))
                 raise
             for segment in source.segments:
-                trial.recordings.add_segment(trial.session_id, segment.task, segment.start_s, segment.end_s)
+                trial.recordings.add_segment(trial.session_id, *astuple(segment))
             return trial.session_id
 
     with tempfile.TemporaryDirectory(prefix="micromove-rig-") as folder:

@@ -14,6 +14,27 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--port", help="run only the replay tests, against the board on this port")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("port"):
+        on_usb = [item for item in items if item.get_closest_marker("usb")]
+        config.hook.pytest_deselected(items=[item for item in items if item not in on_usb])
+        items[:] = on_usb
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """Virtual boards on USB."""
+    from hil.bench import VirtualBench
+
+    pytest.importorskip("micropython_unix", reason="MicroPython has no wheel for this computer")
+    with VirtualBench(tmp_path / "bench") as opened:
+        yield opened
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of public recordings."""

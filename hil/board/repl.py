@@ -33,6 +33,9 @@ class Repl:
         self._position = 0
         self._running = False
         self._globals: dict[str, Any] = {"__name__": "__main__"}
+        for name in list(sys.modules):  # a board has no rig in it, and may be given modules of these names
+            if name.split(".")[0] == "hil":
+                del sys.modules[name]
         self._stock_modules = set(sys.modules)
         self._stock_path = list(sys.path)
         world.on_serial = self._on_serial

@@ -1,8 +1,18 @@
-"""Assertions against the rig's ground truth."""
+"""A plain recording, and assertions against the rig's ground truth."""
 
 import numpy as np
 
 from hil import truth
+
+
+def recorded(settings, duration_s):
+    async def script(trial):
+        await trial.start(settings)
+        await trial.stream(duration_s)
+        await trial.finish()
+        return trial
+
+    return script
 
 
 def assert_exact_spikes(node, playback, duration_s, *, method="peak", rate_hz=104, axes=slice(0, 3)):

@@ -1,14 +1,23 @@
+import asyncio
+
 import pytest
 
 from hil import virtual_time
 from hil.faults import PROFILES
-from hil.playback import Motion
+from hil.hand import lying_still
+from hil.playback import Motion, Playback
 from hil.process import has_micropython
 from hil.rig import Rig
 from hil.synthetic import SITES, walker
+from hil.tests.checks import recorded
 from hil.trial import Trial
 from hil.unit import REFERENCE_FLASH_BYTES
+from hil.usb_replay import replay_on_board
+from micromove import Study
+from micromove.link.adapter import Adapter
 from micromove.study.database import Database
+from micromove.study.host_clock import HostClock
+from micromove.study.recordings import Recordings
 
 
 @pytest.fixture
@@ -37,6 +46,36 @@ def on_rig(tmp_path_factory):
     yield run
     for database in databases:
         database.close()
+
+
+@pytest.fixture(params=["virtual", pytest.param("usb", marks=pytest.mark.usb)])
+def replayed(request, on_rig, tmp_path):
+    """Put one motion through one unit, and return the session and the playback that made its samples."""
+
+    def through_virtual_unit(motion, settings, duration_s):
+        trial = on_rig(recorded(settings, duration_s), motions={"board": motion})
+        return trial.session(), trial.boards["board"].playback
+
+    def through_usb(motion, settings, duration_s):
+        port, clock, adapters, run = (
+            request.config.getoption("port"),
+            HostClock.of_this_computer(),
+            [Adapter()],
+            asyncio.run,
+        )
+        if port is None:
+            bench = request.getfixturevalue("bench")
+            port = bench.attach("0a", lying_still()).port.name
+            clock, adapters, run = bench.rig.host_clock(), bench.rig.adapters, bench.run
+        playback = Playback(motion, "usb")
+        with Study(tmp_path / "study") as study:
+            recordings = Recordings(study.database, clock)
+            name = replay_on_board(
+                port, playback, settings, duration_s, recordings=recordings, adapters=adapters, run=run
+            )
+            return study.session(name), playback
+
+    return through_usb if request.param == "usb" else through_virtual_unit
 
 
 @pytest.fixture

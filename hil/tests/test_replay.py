@@ -8,21 +8,11 @@ import pytest
 from hil import truth
 from hil.playback import Motion, Playback, Stretch
 from hil.synthetic import PLANTED_LAG_S, PLANTED_SOURCE, PLANTED_TARGET, walker
-from hil.tests.checks import assert_exact_spikes, assert_whole
+from hil.tests.checks import assert_exact_spikes, assert_whole, recorded
 from micromove import Study
 from micromove.formats import read_session
 from micromove.study.recordings import Settings
 from micromove.summary import summarize
-
-
-def recorded(settings, duration_s):
-    async def script(trial):
-        await trial.start(settings)
-        await trial.stream(duration_s)
-        await trial.finish()
-        return trial
-
-    return script
 
 
 @pytest.mark.parametrize(
@@ -34,12 +24,14 @@ def recorded(settings, duration_s):
     ],
     ids=lambda settings: settings.level,
 )
-def test_every_level_rate_method_and_signal_arrives_exactly(on_rig, settings):
-    trial = on_rig(recorded(settings, 20))
+def test_every_level_rate_method_and_signal_arrives_exactly(replayed, settings):
+    motion = Motion.of_node(walker(["head"], duration_s=20).nodes["head"])
+    session, playback = replayed(motion, settings, 20)
     axes = slice(3, 6) if settings.signal == "acceleration" else slice(0, 3)
-    session = assert_whole(trial, 20, method=settings.method, rate_hz=settings.rate_hz, axes=axes)
-    (run,) = session.nodes["left_wrist"].runs
-    playback = trial.boards["left_wrist"].playback
+    node = session.nodes["board"]
+    assert_exact_spikes(node, playback, 20, method=settings.method, rate_hz=settings.rate_hz, axes=axes)
+
+    (run,) = node.runs
     counts = truth.delivered_counts(playback, 20, settings.rate_hz)
     assert run.rate_hz == pytest.approx(
         1 / playback.period_s(truth.stamps_per_sample(settings.rate_hz)), 2e-4
@@ -69,15 +61,24 @@ def test_a_planted_lag_is_found_through_a_poor_radio(on_rig):
     assert not granger["edge"][1][0]
 
 
-def test_still_and_clipped_seconds_are_flagged(on_rig):
+def test_still_and_clipped_seconds_are_flagged(replayed):
     (stretch,) = Motion.of_node(walker(["head"], duration_s=16).nodes["head"]).stretches
     axes, time_s = stretch.axes.copy(), stretch.time_s
     axes[(time_s > 3.5) & (time_s < 9.5), :3] *= 0.002
     axes[(time_s > 12.4) & (time_s < 12.6), 0] = -3000
-    trial = on_rig(recorded(Settings(), 16), motions={"head": Motion((Stretch(time_s, axes),))})
-    (run,) = assert_whole(trial, 16).nodes["head"].runs
+    session, playback = replayed(Motion((Stretch(time_s, axes),)), Settings(), 16)
+
+    assert_exact_spikes(session.nodes["board"], playback, 16)
+    (run,) = session.nodes["board"].runs
     assert np.flatnonzero(run.still[::104]).tolist() == [4, 5, 6, 7, 8]
     assert np.flatnonzero(run.clipped[::104]).tolist() == [12]
+
+
+def test_a_real_foot_arrives_exactly(replayed, recordings):
+    source = read_session(sorted((recordings / "parkinson-11imu-walk").glob("pt6_*.csv.gz")))
+    session, playback = replayed(Motion.of_node(source.nodes["left_foot"]), Settings(), source.duration_s)
+
+    assert_exact_spikes(session.nodes["board"], playback, source.duration_s)
 
 
 def test_a_real_walk_goes_through_eleven_units(recordings, micromove, tmp_path):

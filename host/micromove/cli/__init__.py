@@ -5,7 +5,21 @@ import sys
 
 import typer
 
-from micromove.cli import analyze, classify, collect, demo, imports, record, replay, sessions, study, summary
+from micromove.cli import (
+    analyze,
+    classify,
+    collect,
+    demo,
+    device,
+    export,
+    home,
+    imports,
+    record,
+    replay,
+    sessions,
+    study,
+    summary,
+)
 from micromove.cli.common import say
 from micromove.errors import MicromoveError
 
@@ -21,9 +35,12 @@ app.command("replay")(replay.replay)
 app.command("import")(imports.import_files)
 app.command("record")(record.record)
 app.command("collect")(collect.collect)
+app.command("home")(home.home)
 app.command("sessions")(sessions.sessions)
 app.command("summary")(summary.summary)
+app.command("export")(export.export)
 app.add_typer(classify.app, name="classify")
+app.add_typer(device.app, name="device")
 app.add_typer(study.app, name="study")
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from micromove.link.fleet import Fleet
     from micromove.link.visit import Member
 
+DEFAULT_WAIT_S = 40  # a unit in all-day wear advertises twice a minute
 _RIG_WEAR_S = 60
 
 WaitOption = Annotated[
@@ -25,7 +26,7 @@ def collect(
     participants: radio.ParticipantOption = None,
     unit_ids: radio.UnitOption = None,
     stop: Annotated[bool, typer.Option("--stop", help="Also end what the units are recording.")] = False,
-    wait_s: WaitOption = 30,
+    wait_s: WaitOption = DEFAULT_WAIT_S,
     adapters: radio.AdapterOption = None,
     rig: radio.RigOption = None,
     rig_speed: radio.RigSpeedOption = 1,
@@ -47,7 +48,7 @@ def collect(
     from micromove.link.visit import Goal
 
     async def work(near: radio.Surroundings) -> Fleet:
-        units = await radio.find_units(near, participants, unit_ids, must_hear=False)
+        units = await radio.find_units(near, participants, unit_ids, must_hear=False, spares=True)
         recordings = near.recordings
 
         def must_stop(session: str) -> bool:

@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +12,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from micromove.errors import InputError
+from micromove.errors import InputError, StudyError
+from micromove.study.database import FILE_NAME
 from shared_spec.codes import RATES_HZ
 
 DEFAULT_STUDY = Path("micromove-study")
@@ -157,6 +159,20 @@ def stages() -> Iterator[Callable[[str, float], None]]:
             said = time.monotonic()
 
     yield report
+
+
+def require_study(study: Path) -> None:
+    """For commands that would do harm by finding a new, empty study where a misspelt one was meant."""
+    if not (study / FILE_NAME).is_file():
+        raise StudyError(f"There is no study in {study}: name its folder with --study.")
+
+
+def passphrase(*, confirm: bool = False) -> str:
+    if given := os.environ.get("MICROMOVE_PASSPHRASE"):
+        return given
+    if not sys.stdin.isatty():
+        raise InputError("A passphrase is needed: run this in a terminal, or set MICROMOVE_PASSPHRASE.")
+    return str(typer.prompt("The kit's passphrase", hide_input=True, confirmation_prompt=confirm, err=True))
 
 
 def print_json(document: object) -> None:

@@ -53,6 +53,8 @@ class RigOptions:
     seed: int = 0
     participants: Sequence[str] = ()
     worn_alone_s: float = 0  # new units record this long before the command meets them
+    people: int = 1  # when no participant is named
+    all_day: bool = False  # how new units are provisioned
 
 
 @dataclass(frozen=True)
@@ -87,16 +89,22 @@ def run_near_units(
     async def run() -> Result:
         adapters = [Adapter.named(name) for name in dict.fromkeys(adapter_names or ())] or [Adapter()]
         recordings = Recordings(database, HostClock.of_this_computer())
-        return await work(Surroundings(recordings, adapters, enrolled_units(database)))
+        return await work(Surroundings(recordings, adapters, enrolled_units(database, with_spares=True)))
 
     return asyncio.run(run())
 
 
 async def find_units(
-    near: Surroundings, participants: Sequence[str] | None, unit_ids: Sequence[str] | None, *, must_hear: bool
+    near: Surroundings,
+    participants: Sequence[str] | None,
+    unit_ids: Sequence[str] | None,
+    *,
+    must_hear: bool,
+    spares: bool = False,
 ) -> list[Unit]:
     """The units that were asked for, once it is clear that Bluetooth works."""
-    units = _chosen(near.units, participants or (), [unit_id.lower() for unit_id in unit_ids or ()])
+    known = [unit for unit in near.units if spares or unit.site]
+    units = _chosen(known, participants or (), [unit_id.lower() for unit_id in unit_ids or ()])
     heard: set[str] = set()
     for adapter in near.adapters:
         heard |= set(await adapter.scan(_FIRST_SCAN_S, [unit.id for unit in units]))
@@ -105,6 +113,7 @@ async def find_units(
             f"This study holds no key for the units in range ({', '.join(sorted(heard))}): "
             "choose their study with --study, or run `micromove device provision`."
         )
+    must_hear &= not any(unit.all_day for unit in units)  # those are silent most of the time
     if not units or (must_hear and heard.isdisjoint(unit.id for unit in units)):
         raise no_unit_in_range()
     return units

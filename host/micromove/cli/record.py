@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from micromove.cli import common, radio
-from micromove.cli.collect import WaitOption, outcomes, print_outcomes
+from micromove.cli.collect import DEFAULT_WAIT_S, WaitOption, outcomes, print_outcomes
 from micromove.cli.layout import paragraph
 from micromove.study.study import Study
 
@@ -21,17 +21,31 @@ def record(
     leave: Annotated[
         bool, typer.Option("--leave", help="Start the units and leave; `collect --stop` ends the session.")
     ] = False,
-    level: Annotated[common.Level, typer.Option(help=common.LEVEL_HELP)] = common.Level.spikes,
+    protocol_name: Annotated[
+        str | None,
+        typer.Option(
+            "--protocol",
+            metavar="NAME|FILE",
+            help="Guide through walk, walk-paced, point-paced, dyad, free or your own.",
+        ),
+    ] = None,
+    level: Annotated[
+        common.Level | None, typer.Option(help=f"{common.LEVEL_HELP} Default: the protocol's, or spikes.")
+    ] = None,
     unit_rate_hz: common.UnitRateOption = common.DEFAULT_UNIT_RATE_HZ,
-    method: common.MethodOption = common.Method.peak,
-    signal: common.SignalOption = common.Signal.angular_speed,
+    method: Annotated[
+        common.Method | None, typer.Option(help="Default: as the units were provisioned.")
+    ] = None,
+    signal: Annotated[
+        common.Signal | None, typer.Option(help="Default: as the units were provisioned.")
+    ] = None,
     still_span_dps: Annotated[
         float | None,
         typer.Option(
             "--still-span", metavar="DEG/S", min=0, max=100, help="Stillness threshold. Default: calibrated."
         ),
     ] = None,
-    wait_s: WaitOption = 30,
+    wait_s: WaitOption = DEFAULT_WAIT_S,
     adapters: radio.AdapterOption = None,
     rig: radio.RigOption = None,
     rig_speed: radio.RigSpeedOption = 1,
@@ -47,16 +61,30 @@ def record(
     \b
     Examples:
       micromove record --participant 007 --duration 180 --level raw
+      micromove record --participant 007 --participant 008 --protocol dyad
       micromove record --rig 3
     """
     if leave and duration_s:
         raise typer.BadParameter("choose --leave or --duration, not both.")
     from micromove.cli.recording import Plan, run_recording
-    from micromove.study.recordings import Settings
+    from micromove.formats.protocol import find_protocol
+    from micromove.home.run import time_limit_s
 
-    settings = Settings(level, unit_rate_hz, method, signal, still_span_dps)
-    plan = Plan(participants or [], unit_ids or [], settings, duration_s, leave, wait_s)
-    options = radio.RigOptions(rig, rig_speed, faults, seed, participants or ())
+    protocol = find_protocol(protocol_name, study) if protocol_name else None
+    if leave and protocol and (protocol.tasks or protocol.marked):
+        raise typer.BadParameter("this protocol needs you at the keyboard: leave out --leave.")
+    settings = {
+        "level": level or (protocol.level if protocol else common.Level.spikes),
+        "rate_hz": unit_rate_hz,
+        "method": method,
+        "signal": signal,
+        "still_dps": still_span_dps,
+        "limit_s": time_limit_s(protocol) if protocol else 0,
+    }
+    plan = Plan(participants or [], unit_ids or [], settings, protocol, duration_s, leave, wait_s)
+    options = radio.RigOptions(
+        rig, rig_speed, faults, seed, participants or (), people=protocol.people if protocol else 1
+    )
     with Study(study) as store:
         session, fleet = radio.run_near_units(
             store.database, adapters, options, lambda near: run_recording(near, plan)

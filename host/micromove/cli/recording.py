@@ -4,12 +4,16 @@ import asyncio
 import math
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 from micromove.cli import radio
 from micromove.cli.common import say
 from micromove.cli.fleet_table import FleetTable
+from micromove.cli.guide import TerminalGuide
 from micromove.cli.keyboard import Keyboard
 from micromove.errors import InputError, LinkError
+from micromove.formats.protocol import Protocol
+from micromove.home.run import GuidedRun, session_details
 from micromove.link.fleet import Fleet
 from micromove.link.visit import Goal
 from micromove.study.recordings import Recordings, Settings
@@ -24,7 +28,8 @@ _SETTLING_S = 0.5
 class Plan:
     participants: list[str]
     unit_ids: list[str]
-    settings: Settings
+    settings: dict[str, Any]  # for `Settings.of_units`
+    protocol: Protocol | None
     duration_s: float | None
     leave: bool
     wait_s: float
@@ -33,10 +38,16 @@ class Plan:
 async def run_recording(near: radio.Surroundings, plan: Plan) -> tuple[str, Fleet]:
     recordings = near.recordings
     units = await radio.find_units(near, plan.participants, plan.unit_ids, must_hear=not near.virtual)
-    _check_wearers(units, chosen=bool(plan.participants or plan.unit_ids))
-    resumed = _to_resume(recordings, units, plan.settings)
-    command = resumed or plan.settings.start_command()
-    session = command.recording.hex() if resumed else recordings.begin(units, command, synthetic=near.virtual)
+    protocol = plan.protocol
+    _check_wearers(units, protocol, chosen=bool(plan.participants or plan.unit_ids))
+    settings = Settings.of_units(units, **plan.settings)
+    resumed = _to_resume(recordings, units, settings)
+    command = resumed or settings.start_command()
+    session = command.recording.hex()
+    if not resumed:
+        recordings.begin(
+            units, command, synthetic=near.virtual, details=session_details(protocol) if protocol else None
+        )
     starting = Goal(start=command, drain=False)
     with radio.interruptions() as interrupted, Keyboard() as keyboard:
         async with Fleet(recordings, near.adapters, units, starting) as fleet:
@@ -55,8 +66,15 @@ async def run_recording(near: radio.Surroundings, plan: Plan) -> tuple[str, Flee
                     return session, fleet
                 say(f"Recording session {session}.")
                 fleet.goal = Goal(start=command, stream=True)
+                guide = None
+                if protocol and (protocol.tasks or protocol.marked):
+                    guide = TerminalGuide(GuidedRun(recordings, session, protocol, units), keyboard)
 
                 def is_over() -> bool:
+                    if guide:
+                        return guide.step() or is_interrupted(
+                            guide.title(), f"{guide.prompt()}\n> {keyboard.typed}"
+                        )
                     for line in keyboard.lines():
                         label = line or "marker"
                         say(f"Marked {label!r} at {recordings.mark(session, label):.1f} s.")
@@ -65,6 +83,8 @@ async def run_recording(near: radio.Surroundings, plan: Plan) -> tuple[str, Flee
                     return is_interrupted(f"Recording, {elapsed}", prompt) or recordings.has_ended(session)
 
                 await fleet.wait(is_over, asyncio.get_running_loop().time() + (plan.duration_s or math.inf))
+                if guide:
+                    guide.close()
                 recordings.end(session)
                 interrupted.clear()
                 await fleet.reach(
@@ -75,9 +95,12 @@ async def run_recording(near: radio.Surroundings, plan: Plan) -> tuple[str, Flee
     return session, fleet
 
 
-def _check_wearers(units: list[Unit], *, chosen: bool) -> None:
+def _check_wearers(units: list[Unit], protocol: Protocol | None, *, chosen: bool) -> None:
     people = sorted({unit.participant for unit in units})
-    if len(people) > (_MOST_PEOPLE if chosen else 1):
+    fewest = protocol.people if protocol else 1
+    if protocol and len(people) < fewest:
+        raise InputError(f"The protocol {protocol.name} is for two people: give --participant for each.")
+    if len(people) > (_MOST_PEOPLE if chosen else fewest):
         raise InputError(
             f"A session is of one person or two: choose from {', '.join(people)} with --participant."
         )

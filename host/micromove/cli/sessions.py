@@ -1,26 +1,67 @@
 """`micromove sessions`: what the study holds."""
 
-from typing import Any
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
 
 from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption, print_json
 from micromove.cli.layout import figure, paragraph, table
-from micromove.study.listing import session_rows
+from micromove.study.days import day_rows
+from micromove.study.listing import filter_sessions, session_rows
 from micromove.study.study import Study
 
 
-def sessions(study: StudyOption = DEFAULT_STUDY, as_json: JsonOption = False) -> None:
-    """List the study's sessions, in the order they were added."""
+def _date_option(flag: str, text: str) -> Any:
+    return typer.Option(flag, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
+
+
+def sessions(
+    participants: Annotated[
+        list[str] | None,
+        typer.Option("--participant", metavar="ID", help="Only this person; repeat for more."),
+    ] = None,
+    task: Annotated[str | None, typer.Option(metavar="NAME", help="Only sessions with this task.")] = None,
+    on: Annotated[
+        datetime | None, _date_option("--date", "Only this day, in the wearer's time zone.")
+    ] = None,
+    since: Annotated[datetime | None, _date_option("--since", "From this day on.")] = None,
+    until: Annotated[datetime | None, _date_option("--until", "Up to and including this day.")] = None,
+    days_only: Annotated[bool, typer.Option("--days", help="Only the hours per person and day.")] = False,
+    study: StudyOption = DEFAULT_STUDY,
+    as_json: JsonOption = False,
+) -> None:
+    """List the sessions, and each person's hours recorded, still and missing per day.
+
+    \b
+    Examples:
+      micromove sessions --participant 007 --since 2026-01-01
+      micromove sessions --days --json
+    """
+    if on and (since or until):
+        raise typer.BadParameter("give --date, or --since and --until.")
+    first, last = (day.date().isoformat() if day else None for day in (on or since, on or until))
     with Study(study) as store:
-        rows = session_rows(store.database)
+        everything = session_rows(store.database)
+        rows = filter_sessions(everything, participants or [], task, first, last)
+        days = day_rows(store.database, rows, participants or []) if days_only or not as_json else []
     if as_json:
-        print_json(rows)
-    elif rows:
-        header = ["session", "participant", "started (UTC)", "source", "nodes", "Hz", "length s"]
-        table(header, [_cells(row) for row in rows], text_columns=4)
-    else:
+        print_json(days if days_only else rows)
+    elif not everything:
         paragraph(
             f"The study in {study} has no sessions: add one with `micromove record` or `micromove import`."
         )
+    elif not rows:
+        paragraph(f"None of the study's {len(everything)} sessions fits.")
+    else:
+        if not days_only:
+            header = ["session", "participant", "started (UTC)", "source", "nodes", "Hz", "length s"]
+            table(header, [_cells(row) for row in rows], text_columns=4)
+            days = [day for day in days if day["day"]]
+            print(end="\n" if days else "")
+        if days:
+            header = ["participant", "day", "sessions", "recorded h", "still h", "missing h"]
+            table(header, [_day_cells(day) for day in days], text_columns=2)
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
@@ -33,3 +74,8 @@ def _cells(row: dict[str, Any]) -> list[str]:
         f"{row['nominal_rate_hz']:g}",
         figure(row["duration_s"], ".1f"),
     ]
+
+
+def _day_cells(day: dict[str, Any]) -> list[str]:
+    hours = (f"{day[key]:.2f}" for key in ("recorded_h", "still_h", "missing_h"))
+    return [day["participant"], day["day"] or "undated", str(day["sessions"]), *hours]

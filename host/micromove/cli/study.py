@@ -1,11 +1,15 @@
 """`micromove study`: looking after a study as a whole."""
 
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from micromove.cli import common
 from micromove.cli.layout import counted, paragraph
-from micromove.errors import StudyError
-from micromove.study.database import FILE_NAME
+from micromove.errors import MicromoveError
 from micromove.study.study import Study
 
 app = typer.Typer(help="Look after a study.", no_args_is_help=True, rich_markup_mode=None)
@@ -16,8 +20,7 @@ def check_study(study: common.StudyOption = common.DEFAULT_STUDY, as_json: commo
     """Verify the database, every block, every imported signal and the keys, and name any damage."""
     from micromove.study.check import check
 
-    if not (study / FILE_NAME).is_file():
-        raise StudyError(f"There is no study in {study}: name its folder with --study.")
+    common.require_study(study)
     with Study(study) as store, common.stages() as progress:
         result = check(store.database, progress)
     if as_json:
@@ -31,3 +34,75 @@ def check_study(study: common.StudyOption = common.DEFAULT_STUDY, as_json: commo
         )
     if result.problems:
         raise typer.Exit(1)
+
+
+@app.command("merge")
+def merge_studies(
+    sources: Annotated[list[Path], typer.Argument(metavar="SOURCE...", help="Bundles or studies' folders.")],
+    study: common.StudyOption = common.DEFAULT_STUDY,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Add other studies to this one. Nothing is doubled, and keys are not taken.
+
+    \b
+    Example:
+      micromove study merge homes/*.bundle
+    """
+    from micromove.study.merge import merge
+
+    rows: list[dict[str, object]] = []
+    with Study(study) as store:
+        for source in sources:
+            try:
+                with common.stages() as progress:
+                    merged = merge(store.database, source, partial(progress, f"Merging {source.name}"))
+            except MicromoveError as error:  # one home's bad copy must not hold up the others
+                common.say(f"Error: {error}")
+                rows.append({"source": str(source), "error": str(error)})
+                continue
+            rows.append({"source": str(source), "error": None, **vars(merged)})
+            for warning in merged.warnings:
+                common.say(f"Warning: {source}: {warning}")
+            if not as_json:
+                paragraph(
+                    f"{source}: {counted(merged.sessions, 'new session')}, "
+                    f"{counted(merged.blocks, 'new block')}."
+                )
+    if as_json:
+        common.print_json({"sources": rows})
+    if any(row["error"] for row in rows):
+        raise typer.Exit(1)
+
+
+@app.command("forget")
+def forget_participant(
+    participant: Annotated[str, typer.Argument(help="The id of the person who withdraws.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    study: common.StudyOption = common.DEFAULT_STUDY,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Remove a person's data for good, and keep merge, import and collect from bringing it back.
+
+    \b
+    Example:
+      micromove study forget 007
+    """
+    from micromove.study.forget import forget, traces_of
+
+    common.require_study(study)
+    with Study(study) as store:
+        sessions = counted(len(traces_of(store.database, participant).sessions), "session")
+        if not yes and sys.stdin.isatty():
+            typer.confirm(f"Remove {participant} from {sessions} for good?", abort=True, err=True)
+        traces = forget(store.database, participant)
+    if as_json:
+        common.print_json(vars(traces))
+        return
+    paragraph(f"Removed {participant} from {sessions}.")
+    if traces.units:
+        paragraph(
+            f"Units {', '.join(traces.units)} may hold more: `micromove collect` erases it. "
+            "Then provision them anew."
+        )
+    paragraph(f"Models trained on them, to delete and train again: {', '.join(traces.models) or 'none'}.")
+    paragraph("Backups, bundles, exports, reports and the home's computer are not reached by this.")

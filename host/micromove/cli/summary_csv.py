@@ -8,7 +8,7 @@ from typing import Any
 
 _SESSION_COLUMNS = ("session", "synthetic", "method", "signal", "nominal_rate_hz")
 _FIGURE_COLUMNS = ("participant", "task", "node", "target", "measure", "value", "unavailable")
-_NOT_FIGURES = ("site", "participant", "unit", "level", "gaps")
+_NOT_FIGURES = ("site", "participant", "unit", "level", "gaps", "calibrations")
 _PAIR_FIGURES = {
     "granger": ("gc", "lag_s", "p", "force", "edge", "edge_share", "segments"),
     "transfer_entropy": ("raw", "corrected", "windows"),

@@ -28,6 +28,7 @@ def calibrate(board: UsbBoard, database: Database, say: Callable[[str], None]) -
             f"The board on {board.port} is not in this study: run `micromove device provision`."
         )
     identity.open_bench(board, stored.board)
+    board.run("unit.board.light(True)")
     has_field = board.evaluate("unit.start_sampling()")
     if not has_field:
         say("No magnetometer answers, so only the gyroscope and the accelerometer are calibrated.")

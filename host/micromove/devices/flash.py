@@ -3,10 +3,12 @@
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from micromove.devices import build
-from micromove.devices.usb import UsbBoard
+from micromove.devices.identity import IDENTITY_FILE
+from micromove.devices.usb import BoardFault, UsbBoard
 from micromove.errors import DeviceError, InputError
 
 _SLOTS = ("firmware-a", "firmware-b")
@@ -51,6 +53,21 @@ def _fill(board: UsbBoard, slot: str, files: dict[str, bytes], progress: Callabl
     for done, (path, data) in enumerate(files.items()):
         progress(done / len(files))
         board.write(f"{slot}/{path}", data)
+
+
+def read_keepsakes(board: UsbBoard) -> dict[str, bytes]:
+    """The files that let a unit outlast the erasing of its flash. An empty segment carries the numbering."""
+    files = {path: content for path in ("calibration.bin", IDENTITY_FILE) if (content := board.read(path))}
+    with suppress(BoardFault):  # broken firmware may be the very reason for the erasing
+        if files and board.load_firmware():
+            files = {f"log/{board.evaluate('bench.Log().next_sequence'):08x}": b"", **files}
+    return files
+
+
+def restore_keepsakes(board: UsbBoard, files: dict[str, bytes]) -> None:
+    for path, content in files.items():
+        board.run("_exists('log') or os.mkdir('log')")
+        board.replace(path, content)
 
 
 def check_image(image: Path) -> None:

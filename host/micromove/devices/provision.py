@@ -1,7 +1,6 @@
 """Giving a board its id, its key and its place on a body."""
 
 import secrets
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +11,7 @@ from micromove.study.calibrations import add_calibration
 from micromove.study.database import Database
 from micromove.study.forgotten import refuse_forgotten
 from micromove.study.recordings import Settings
-from micromove.study.units import Unit, enrol, enrolled_units
+from micromove.study.units import Unit, enrol, enrolled_units, release
 
 _WRISTS = ("left_wrist", "right_wrist")
 _LIMBS = ("upper_arm", "forearm", "hand", "thigh", "shank", "foot")
@@ -93,13 +92,10 @@ def provision(board: UsbBoard, database: Database, order: Order) -> tuple[Unit, 
 
     def note_in_study() -> None:
         # First, so that no unit ever holds a key or an assignment that its study does not.
-        with database.transaction() as sql:
+        with database.transaction():
             enrol(database, unit, virtual=order.virtual)
             for other in displaced:
-                sql.execute(
-                    "UPDATE assignments SET until_utc_s = ? WHERE unit = ? AND until_utc_s IS NULL",
-                    (time.time(), other.id),
-                )
+                release(database, other.id)
             if calibration:
                 add_calibration(database, unit.id, calibration, {})
 

@@ -120,9 +120,8 @@ class UsbBoard:
         """Make the flashed firmware importable, if there is one."""
         slot = self.read("slot")
         if slot:
-            self.run(
-                f"import sys\nsys.path.insert(0, {slot.decode()!r})\nfrom firmware import bench, storage"
-            )
+            self.run(f"import sys\nsys.path.insert(0, {'/' + slot.decode()!r})")
+            self.run("from firmware import bench, storage")
         return bool(slot)
 
     def require_firmware(self) -> None:

@@ -31,7 +31,19 @@ _SITE_SPELLINGS = {
     "upperarm": "upper_arm",
     "lower_arm": "forearm",
 }
-_PAIRED_SITES = {"wrist", "hand", "forearm", "upper_arm", "arm", "thigh", "shank", "leg", "ankle", "foot"}
+_PAIRED_SITES = {
+    "wrist",
+    "hand",
+    "forearm",
+    "upper_arm",
+    "shoulder",
+    "arm",
+    "thigh",
+    "shank",
+    "leg",
+    "ankle",
+    "foot",
+}
 _SINGLE_SITES = {"head", "chest", "lumbar", "pelvis", "torso"}
 
 

@@ -115,6 +115,21 @@ def open_sheet(
         raise _not_text(path) from error
 
 
+def read_small_text(path: Path, most_bytes: int) -> str:
+    """A whole file, in any of the encodings that a sheet may have."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+        if len(data) > most_bytes:
+            raise InputError(f"{path} is over {most_bytes >> 10} KiB: check that it is the right file.")
+        text = data.decode(_wide_encoding(data) or _UTF8, _LEGACY_BYTES)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}): check its name and rights.") from error
+    except UnicodeError as error:
+        raise InputError(f"{path} is not text in a known encoding: save it as UTF-8.") from error
+    return re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+
+
 def _not_text(path: Path) -> InputError:
     return InputError(f"{path} is not a text table in a known encoding: export it as CSV in UTF-8.")
 

@@ -25,6 +25,7 @@ _BUDGET_PACKETS = 200  # a few seconds of a slow link: all that a drop-out can w
 @dataclass(frozen=True, eq=False)
 class Goal:
     start: messages.Start | None = None
+    only: frozenset[str] | None = None  # the units that `start` is for, if not all
     stop: Callable[[str], bool] = lambda session: False  # whether a session found running must end
     transfer: bool = True  # read the clock and fetch blocks
     drain: bool = True  # the goal is met only once all of them are fetched
@@ -99,13 +100,14 @@ class Visit:
             await self._require(messages.Light(duration_s=self._member.light_s), "light up")
             self._member.light_s = 0
         running = self._connection.status.recording
-        wanted = goal.start.recording if goal.start else None
+        start = goal.start if goal.only is None or self._member.unit.id in goal.only else None
+        wanted = start.recording if start else None
         # A session takes the place of all-day wear by itself, and that wear then goes on after it.
         in_the_way = wanted and running != messages.ALL_DAY
         if running not in (wanted, messages.NO_RECORDING) and (in_the_way or goal.stop(running.hex())):
             await self._require(messages.Stop(recording=running), "stop")
-        if goal.start and running != wanted:
-            await self._require(goal.start, "start")
+        if start and running != wanted:
+            await self._require(start, "start")
 
     async def _require(self, command: messages.Message, verb: str) -> None:
         result = await self._connection.command(command)

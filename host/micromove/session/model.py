@@ -82,6 +82,7 @@ class Node:
     sync_error_s: float | None = None  # bound on the error of its times; None for files
     # Set where files share no clock: only nodes with the same value form a pair.
     clock: str | None = None
+    calibrations: tuple[Mapping[str, Any], ...] = ()  # those that its unit applied, as JSON values
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,8 @@ class Segment:
     task: str
     start_s: float
     end_s: float
+    condition: str | None = None
+    category: str | None = None  # of a two-person task
 
 
 @dataclass(frozen=True)

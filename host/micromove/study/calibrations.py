@@ -17,6 +17,11 @@ def add_calibration(
         )
 
 
+def calibrations_of(database: Database, unit: str) -> list[tuple[bytes, dict[str, object]]]:
+    rows = database.rows("SELECT record, details FROM calibrations WHERE unit = ?", unit)
+    return [(record, json.loads(details)) for record, details in rows]
+
+
 def latest_number(database: Database, unit: str) -> int:
     return int(database.rows("SELECT max(number) FROM calibrations WHERE unit = ?", unit)[0][0] or 0)
 

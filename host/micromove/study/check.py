@@ -9,6 +9,7 @@ from micromove.study import keys
 from micromove.study.database import Database
 from micromove.study.imports import damaged_imports
 from micromove.study.stretches import Block
+from shared_spec.messages import ALL_DAY
 from shared_spec.record import ProtocolError
 
 _BATCH = 1000
@@ -53,8 +54,11 @@ def _check_blocks(database: Database, found: Findings, progress: Callable[[str, 
         for _, unit, boot, sequence, session, data in rows:
             try:
                 header = Block.decode(data, 0).header
-                own = (header.unit.hex(), header.boot.hex(), header.sequence, header.recording.hex())
-                fault = None if own == (unit, boot, sequence, session) else "it is filed in the wrong place"
+                own = (header.unit.hex(), header.boot.hex(), header.sequence)
+                in_place = header.recording in (ALL_DAY, bytes.fromhex(session or ""))
+                fault = (
+                    None if in_place and own == (unit, boot, sequence) else "it is filed in the wrong place"
+                )
             except ProtocolError as error:
                 fault = str(error)
             if fault:
@@ -71,8 +75,9 @@ def _check_sequences(database: Database, found: Findings) -> None:
     """A unit sends its blocks in order, so a hole that it did not report was made in the study."""
     holes = database.rows(
         "SELECT session, unit, previous + 1, sequence - 1 FROM (SELECT session, unit, sequence,"
-        " lag(sequence) OVER (PARTITION BY session, unit ORDER BY sequence) AS previous FROM blocks)"
-        " WHERE session IS NOT NULL AND sequence > previous + 1"
+        " lag(sequence) OVER unit AS previous, lag(session) OVER unit AS previous_session FROM blocks"
+        " WINDOW unit AS (PARTITION BY unit ORDER BY sequence))"
+        " WHERE session = previous_session AND sequence > previous + 1"
     )
     for session, unit, first, last in holes:
         numbers = f"Block {first}" if first == last else f"Blocks {first} to {last}"

@@ -10,6 +10,7 @@ from micromove.errors import StudyError
 
 FORMAT_VERSION = 1
 FILE_NAME = "study.sqlite"
+CACHE_FOLDER = "cache"  # derived figures, safe to delete
 _APPLICATION_ID = 0x4D4D5354
 _LOCK_WAIT_S = 60
 
@@ -22,10 +23,12 @@ CREATE TABLE sessions (
 CREATE TABLE nodes (
     session TEXT NOT NULL REFERENCES sessions ON DELETE CASCADE,
     participant TEXT NOT NULL REFERENCES participants, site TEXT NOT NULL, unit TEXT,
+    recorded_s REAL NOT NULL, still_s REAL NOT NULL,
     PRIMARY KEY (session, participant, site));
 CREATE TABLE segments (
     session TEXT NOT NULL REFERENCES sessions ON DELETE CASCADE,
-    task TEXT NOT NULL, start_s REAL NOT NULL, end_s REAL NOT NULL, PRIMARY KEY (session, start_s, task));
+    task TEXT NOT NULL, start_s REAL NOT NULL, end_s REAL NOT NULL, condition TEXT, category TEXT,
+    PRIMARY KEY (session, start_s, task));
 CREATE TABLE markers (
     session TEXT NOT NULL REFERENCES sessions ON DELETE CASCADE,
     time_s REAL NOT NULL, label TEXT NOT NULL, PRIMARY KEY (session, time_s, label));
@@ -53,6 +56,7 @@ CREATE TABLE blocks (
     session TEXT REFERENCES sessions ON DELETE CASCADE, received_utc_s REAL NOT NULL, data BLOB NOT NULL,
     UNIQUE (unit, boot, sequence));
 CREATE INDEX blocks_by_session ON blocks (session, unit, sequence);
+CREATE INDEX blocks_in_order ON blocks (unit, sequence);
 CREATE TABLE losses (
     unit TEXT NOT NULL, first INTEGER NOT NULL, count INTEGER NOT NULL, PRIMARY KEY (unit, first, count));
 CREATE TABLE exchanges (
@@ -73,7 +77,7 @@ class Database:
         self.folder = folder
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
-            # Work on a serial port takes the study to another thread, while this one waits.
+            # The rig uses the study from its own thread, while this one waits.
             self._connection = sqlite3.connect(
                 folder / FILE_NAME, _LOCK_WAIT_S, isolation_level=None, check_same_thread=False
             )
@@ -99,6 +103,15 @@ class Database:
         with self._explained(), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             yield self._connection
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Several reads that see one state. Writers wait meanwhile."""
+        self.rows("BEGIN")
+        try:
+            yield
+        finally:
+            self._connection.rollback()
 
     def _prepare(self) -> None:
         self._connection.row_factory = sqlite3.Row

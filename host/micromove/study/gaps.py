@@ -9,6 +9,7 @@ NOT_COLLECTED = "not collected from the unit"
 DAMAGED_ON_UNIT = "damaged in the unit's flash"
 DAMAGED_IN_STUDY = "damaged in the study"
 
+IN_ANOTHER_SESSION = "recorded in another session"
 _CAUSES = {
     codes.CAUSE_HOST: "not recording",
     codes.CAUSE_POWER: "power cut",
@@ -38,6 +39,8 @@ def gap_cause(before: Header | None, after: Header | None, losses: Losses) -> st
         causes += known or [NOT_COLLECTED]
     if after and after.began:
         causes.append(_describe(after.began))
+    if IN_ANOTHER_SESSION in causes:
+        causes = [cause for cause in causes if cause != _CAUSES[codes.CAUSE_HOST]]
     return "; ".join(dict.fromkeys(causes)) or _CAUSES[codes.CAUSE_NO_SAMPLES]
 
 

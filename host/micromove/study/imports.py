@@ -6,7 +6,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from micromove.errors import InputError, StudyError
 from micromove.session.model import Session
 from micromove.study import signals
 from micromove.study.database import Database
+from micromove.study.forgotten import refuse_forgotten
 
 FOLDER_NAME = "signals"
 _ID_DIGITS = 12
@@ -35,13 +36,14 @@ def add_sessions(
 
     A session that is already there stays as it is, unless its file is damaged, which is then replaced.
     """
+    refuse_forgotten(database, attributes or {})
     folder = database.folder / FOLDER_NAME
     try:
         folder.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".importing-", dir=folder) as scratch:
-            staged = [_stage(session, folder, Path(scratch)) for session in sessions]
+            staged = [_stage(session, database, Path(scratch)) for session in sessions]
             with database.transaction() as sql:
-                imported = [_insert(sql, session, checksum) for session, checksum in staged]
+                imported = [_insert(sql, *item) for item in staged]
                 _set_attributes(sql, attributes or {})
                 # A crash between here and the commit leaves only files that no row points to.
                 for path in Path(scratch).iterdir():
@@ -57,7 +59,7 @@ def add_sessions(
 
 def load_session(database: Database, session_id: str) -> Session:
     details = json.loads(database.rows("SELECT details FROM sessions WHERE id = ?", session_id)[0][0])
-    arrays = signals.read(_path(database.folder / FOLDER_NAME, session_id), details["checksum"])
+    arrays = signals.read(signals_path(database, session_id), details["checksum"])
     return signals.unpack(
         arrays, id=session_id, warnings=tuple(details["warnings"]), provenance=details["provenance"]
     )
@@ -66,7 +68,7 @@ def load_session(database: Database, session_id: str) -> Session:
 def damaged_imports(database: Database) -> Iterator[str]:
     """A sentence for each imported session whose signals are missing or fail their checksum."""
     for session_id, details in database.rows("SELECT id, details FROM sessions WHERE source = 'files'"):
-        problem = _problem(_path(database.folder / FOLDER_NAME, session_id), json.loads(details)["checksum"])
+        problem = signals_problem(signals_path(database, session_id), json.loads(details)["checksum"])
         if problem:
             yield problem
 
@@ -80,11 +82,11 @@ def sessions_by_file(database: Database) -> list[list[str]]:
     return list(sessions.values())
 
 
-def _path(folder: Path, session_id: str) -> Path:
-    return folder / f"{session_id}.npz"
+def signals_path(database: Database, session_id: str) -> Path:
+    return database.folder / FOLDER_NAME / f"{session_id}.npz"
 
 
-def _problem(path: Path, checksum: str) -> str | None:
+def signals_problem(path: Path, checksum: str) -> str | None:
     try:
         signals.read(path, checksum)
     except StudyError as error:
@@ -92,20 +94,35 @@ def _problem(path: Path, checksum: str) -> str | None:
     return None
 
 
-def _stage(session: Session, folder: Path, scratch: Path) -> tuple[Session, str]:
-    """Write the signals to `scratch` unless they are stored, and return the session without them."""
+def _stage(session: Session, database: Database, scratch: Path) -> tuple[Session, str, list[Any]]:
+    """Write the signals to `scratch` unless they are stored.
+
+    Returns the session without them, its checksum and its nodes' rows.
+    """
     if not session.nodes or not all(node.participant for node in session.nodes.values()):
         raise InputError("A stored session needs a participant for each node: read it with participant=ID.")
+    refuse_forgotten(database, {str(node.participant) for node in session.nodes.values()})
     arrays = signals.pack(session)
     checksum = signals.checksum(arrays)
     session_id = checksum[:_ID_DIGITS]
-    if _problem(_path(folder, session_id), checksum):
-        signals.write(_path(scratch, session_id), arrays)
+    path = signals_path(database, session_id)
+    if signals_problem(path, checksum):
+        signals.write(scratch / path.name, arrays)
+    rows = [
+        (
+            session_id,
+            node.participant,
+            node.site,
+            sum(run.end_s - run.start_s for run in node.runs),
+            sum(int(run.still.sum()) / run.rate_hz for run in node.runs),
+        )
+        for node in session.nodes.values()
+    ]
     nodes = {name: replace(node, runs=()) for name, node in session.nodes.items()}
-    return replace(session, id=session_id, nodes=nodes, resampled_from=None), checksum
+    return replace(session, id=session_id, nodes=nodes, resampled_from=None), checksum, rows
 
 
-def _insert(sql: sqlite3.Connection, session: Session, checksum: str) -> Imported:
+def _insert(sql: sqlite3.Connection, session: Session, checksum: str, nodes: list[Any]) -> Imported:
     session_id = checksum[:_ID_DIGITS]
     people = sorted({str(node.participant) for node in session.nodes.values()})
     if sql.execute("SELECT 1 FROM sessions WHERE id = ?", (session_id,)).fetchone():
@@ -119,13 +136,10 @@ def _insert(sql: sqlite3.Connection, session: Session, checksum: str) -> Importe
         f"INSERT INTO sessions ({', '.join(row)}) VALUES ({', '.join(f':{key}' for key in row)})", row
     )
     sql.executemany("INSERT OR IGNORE INTO participants (id) VALUES (?)", [(person,) for person in people])
+    sql.executemany("INSERT INTO nodes VALUES (?, ?, ?, NULL, ?, ?)", nodes)
     sql.executemany(
-        "INSERT INTO nodes (session, participant, site) VALUES (?, ?, ?)",
-        [(session_id, node.participant, node.site) for node in session.nodes.values()],
-    )
-    sql.executemany(
-        "INSERT OR IGNORE INTO segments (session, task, start_s, end_s) VALUES (?, ?, ?, ?)",
-        [(session_id, segment.task, segment.start_s, segment.end_s) for segment in session.segments],
+        "INSERT OR IGNORE INTO segments VALUES (?, ?, ?, ?, ?, ?)",
+        [(session_id, *astuple(segment)) for segment in session.segments],
     )
     sql.executemany(
         "INSERT OR IGNORE INTO markers (session, time_s, label) VALUES (?, ?, ?)",

@@ -1,11 +1,11 @@
 """The units' keys: in a file of their own that only its owner can read, and never in the database."""
 
 import json
-import os
 from pathlib import Path
 
 from micromove.errors import StudyError
 from micromove.study.database import Database
+from micromove.study.files import write_whole
 
 FILE_NAME = "keys.json"
 _FORMAT_VERSION = 1
@@ -34,10 +34,5 @@ def write_key(database: Database, unit: str, key: bytes) -> None:
     with database.transaction():  # its lock keeps two commands from losing each other's keys
         keys = read_keys(database.folder) | {unit: key}
         document = {"format": _FORMAT_VERSION, "keys": {unit: key.hex() for unit, key in keys.items()}}
-        draft = database.folder / f"{FILE_NAME}.new"
-        draft.unlink(missing_ok=True)
-        with open(draft, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-            json.dump(document, file, indent=2)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(database.folder / FILE_NAME)
+        with write_whole(database.folder / FILE_NAME, private=True) as file:
+            file.write(json.dumps(document, indent=2).encode())

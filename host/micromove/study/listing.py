@@ -4,8 +4,9 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
-from micromove.errors import StudyError
+from micromove.errors import InputError, StudyError
 from micromove.study.database import Database
+from micromove.study.filing import zone_named
 
 SESSION_COLUMNS = (
     "id",
@@ -19,9 +20,13 @@ SESSION_COLUMNS = (
     "level",
     "source",
     "synthetic",
+    "day",
+    "tasks",
 )
 _SESSIONS = """
-SELECT id, started_utc_s, duration_s, nominal_rate_hz, method, signal, level, source, synthetic,
+SELECT id, started_utc_s, duration_s, nominal_rate_hz, method, signal, level, source, synthetic, zone,
+    iif(source = 'units', json_extract(details, '$.day'), NULL) AS day,
+    (SELECT json_group_array(DISTINCT task) FROM segments WHERE session = sessions.id) AS tasks,
     (SELECT count(*) FROM nodes WHERE session = sessions.id) AS nodes,
     (SELECT json_group_array(DISTINCT participant) FROM nodes WHERE session = sessions.id) AS participants
 FROM sessions ORDER BY rowid
@@ -37,9 +42,34 @@ def session_rows(database: Database) -> list[dict[str, Any]]:
         row = dict(stored) | {
             "participants": json.loads(stored["participants"]),
             "started_utc": started and started.isoformat(timespec="milliseconds"),
+            "day": stored["day"]
+            or (started and started.astimezone(zone_named(stored["zone"])).date().isoformat()),
+            "tasks": json.loads(stored["tasks"]),
             "synthetic": bool(stored["synthetic"]),
         }
         rows.append({column: row[column] for column in SESSION_COLUMNS})
+    return rows
+
+
+def filter_sessions(
+    rows: list[dict[str, Any]],
+    people: list[str],
+    task: str | None,
+    first_day: str | None = None,
+    last_day: str | None = None,
+) -> list[dict[str, Any]]:
+    """Days are ISO dates, both included. A name that no session has is most likely misspelt."""
+    for key, wanted in (("participants", people), ("tasks", [task] if task else [])):
+        if wanted and rows:
+            known = sorted({name for row in rows for name in row[key]})
+            if unknown := [name for name in wanted if name not in known]:
+                listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
+                raise InputError(
+                    f"No session has {unknown[0]!r} among its {key}: there are {listed or 'none'}."
+                )
+            rows = [row for row in rows if not set(wanted).isdisjoint(row[key])]
+    if first_day or last_day:
+        rows = [row for row in rows if row["day"] and (first_day or "") <= row["day"] <= (last_day or "9")]
     return rows
 
 

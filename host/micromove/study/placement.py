@@ -22,6 +22,7 @@ class Placed:
     knot_utc_s: NDArray[np.float64]
     error_s: float | None = None
     unaligned: str | None = None
+    dated: bool = True  # False: no host met its boot, and only its durations mean anything
 
 
 def boot_of(block: Block) -> Boot:
@@ -57,7 +58,10 @@ def place(ordered: list[Block], fits: Mapping[Boot, ClockFit], started_utc_s: fl
             unmet = [later for later_fit, later in boots[number + 1 :] if not later_fit]
             later_s = sum(later[-1][-1].end_us - later[0][0].header.anchor_us for later in unmet) / 1e6
             shift_s = latest_s - later_s - last_s
-        placed += [Placed(stretch, knots_unit_s(stretch) + shift_s, None, reason) for stretch in stretches]
+        placed += [
+            Placed(stretch, knots_unit_s(stretch) + shift_s, None, reason, dated=False)
+            for stretch in stretches
+        ]
     return placed
 
 

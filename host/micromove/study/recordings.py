@@ -3,20 +3,17 @@
 import json
 import math
 import secrets
-import sqlite3
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from micromove.errors import StudyError
+from micromove.errors import InputError
 from micromove.study.database import Database
+from micromove.study.filing import Arrival, add_node, add_session, file_block
 from micromove.study.host_clock import HostClock
-from micromove.study.units import Unit, wearer
+from micromove.study.units import Unit
 from shared_spec import codes
-from shared_spec.blocks import Header, NewerFormatError, check_block, decode_block
 from shared_spec.messages import ALL_DAY, OWN_STILL_SPAN, Start
-from shared_spec.record import ProtocolError
 
 _GYRO_RANGE_DPS = 2000
 
@@ -29,6 +26,18 @@ class Settings:
     signal: str = "angular-speed"
     still_dps: float | None = None  # None: by each unit's calibration
     limit_s: int = 0
+
+    @classmethod
+    def of_units(cls, units: Sequence[Unit], **chosen: Any) -> "Settings":
+        """Method and signal, where they are not chosen, are those that the units were provisioned with."""
+        for name in ("method", "signal"):
+            values = sorted({chosen.get(name) or getattr(unit, name) for unit in units})
+            if len(values) > 1:
+                raise InputError(
+                    f"These units are set to {' and '.join(values)}: provision them with one --{name}."
+                )
+            chosen[name] = values[0]
+        return cls(**chosen)
 
     def start_command(self, *, all_day: bool = False) -> Start:
         """With a new recording id, which is also the session's."""
@@ -70,10 +79,12 @@ class Recordings:
         details: Mapping[str, Any] | None = None,
     ) -> str:
         session = command.recording.hex()
-        with self.database.transaction() as sql:
-            self._add_session(sql, command, self.clock.utc_s(), synthetic, details or {})
+        with self.database.transaction():
+            add_session(
+                self.database, session, command, self._arrival(), synthetic=synthetic, details=details or {}
+            )
             for unit in units:
-                _add_node(sql, session, unit.participant, unit.site, unit.id)
+                add_node(self.database, session, unit.participant, unit.site, unit.id)
         return session
 
     def unfinished(self, units: Sequence[Unit]) -> Start | None:
@@ -115,9 +126,9 @@ class Recordings:
                 "UPDATE sessions SET started_utc_s = ? WHERE id = ?", (self.now_utc_s(session), session)
             )
 
-    def end(self, session: str) -> None:
+    def end(self, session: str, utc_s: float | None = None) -> None:
         if not self.has_ended(session):
-            now_s = self.now_utc_s(session)
+            now_s = utc_s or self.now_utc_s(session)
             with self.database.transaction() as sql:
                 sql.execute("UPDATE recordings SET ended_utc_s = ? WHERE session = ?", (now_s, session))
                 sql.execute(
@@ -138,11 +149,40 @@ class Recordings:
             sql.execute("INSERT OR IGNORE INTO markers VALUES (?, ?, ?)", (session, time_s, label))
         return time_s
 
-    def add_segment(self, session: str, task: str, start_s: float, end_s: float) -> None:
+    def add_segment(
+        self,
+        session: str,
+        task: str,
+        start_s: float,
+        end_s: float,
+        condition: str | None = None,
+        category: str | None = None,
+    ) -> None:
+        """One with the same task and start is replaced."""
         with self.database.transaction() as sql:
             sql.execute(
-                "INSERT OR REPLACE INTO segments VALUES (?, ?, ?, ?)", (session, task, start_s, end_s)
+                "INSERT OR REPLACE INTO segments VALUES (?, ?, ?, ?, ?, ?)",
+                (session, task, start_s, end_s, condition, category),
             )
+
+    def segments(self, session: str) -> list[dict[str, Any]]:
+        query = "SELECT task, category, start_s, end_s FROM segments WHERE session = ? ORDER BY start_s"
+        return [dict(row) for row in self.database.rows(query, session)]
+
+    def details(self, session: str) -> Any:
+        return json.loads(self.database.rows("SELECT details FROM sessions WHERE id = ?", session)[0][0])
+
+    def set_progress(self, session: str, progress: Mapping[str, Any]) -> None:
+        """How far a guided session has come, for whoever takes it up after a crash."""
+        with self.database.transaction() as sql:
+            sql.execute(
+                "UPDATE sessions SET details = json_set(details, '$.progress', json(?)) WHERE id = ?",
+                (json.dumps(progress), session),
+            )
+
+    def drop_segments(self, session: str, since_s: float) -> None:
+        with self.database.transaction() as sql:
+            sql.execute("DELETE FROM segments WHERE session = ? AND start_s >= ?", (session, since_s))
 
     def add_exchanges(self, unit: str, boot: bytes, exchanges: Sequence[Exchange]) -> None:
         with self.database.transaction() as sql:
@@ -157,87 +197,7 @@ class Recordings:
             sql.execute("INSERT OR IGNORE INTO losses VALUES (?, ?, ?)", (unit, first, count))
 
     def add_block(self, block: bytes) -> str | None:
-        """Keep a block as it came, and return its session. Keeping it again changes nothing."""
-        origin = check_block(block)
-        unit = origin.unit.hex()
-        with self.database.transaction() as sql:
-            try:
-                session = self._file_under_session(sql, decode_block(block)[0])
-            except NewerFormatError as error:
-                raise StudyError(
-                    f"Unit {unit} writes a newer format than this micromove reads: upgrade micromove "
-                    "(the unit keeps its data until then)."
-                ) from error
-            except ProtocolError:
-                session = None  # kept all the same, and `study check` names it
-            sql.execute(
-                "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?, ?)",
-                (unit, origin.boot.hex(), origin.sequence, session, self.clock.utc_s(), block),
-            )
-        return session
+        return file_block(self.database, block, self._arrival())
 
-    def _file_under_session(self, sql: sqlite3.Connection, header: Header) -> str:
-        session, unit = header.recording.hex(), header.unit.hex()
-        if not self.database.rows("SELECT 1 FROM sessions WHERE id = ?", session):
-            virtual = self.database.rows("SELECT 1 FROM units WHERE id = ? AND virtual", unit)
-            self._add_session(sql, header, None, bool(virtual), {})
-        _add_node(sql, session, *wearer(self.database, unit, header.assignment.hex()), unit)
-        if not self.has_ended(session):
-            self._stretch_listing(sql, header)
-        return session
-
-    def _stretch_listing(self, sql: sqlite3.Connection, header: Header) -> None:
-        """Rough times for the list of sessions. A summary works them out properly."""
-        rows = self.database.rows(
-            "SELECT host_sent_s + utc_offset_s - unit_received_us / 1e6 FROM exchanges"
-            " JOIN host_clocks ON id = clock WHERE unit = ? AND boot = ?"
-            " ORDER BY unit_received_us DESC LIMIT 1",
-            header.unit.hex(),
-            header.boot.hex(),
-        )
-        if rows:
-            start_s = rows[0][0] + header.anchor_us / 1e6
-            sql.execute(
-                "UPDATE sessions SET started_utc_s = coalesce(started_utc_s, ?1),"
-                " duration_s = max(coalesce(duration_s, 0), ?2 - coalesce(started_utc_s, ?1)) WHERE id = ?3",
-                (start_s, start_s + header.samples * header.period_ns / 1e9, header.recording.hex()),
-            )
-
-    def _add_session(
-        self,
-        sql: sqlite3.Connection,
-        settings: Start | Header,
-        started_utc_s: float | None,
-        synthetic: bool,
-        details: Mapping[str, Any],
-    ) -> None:
-        session = settings.recording.hex()
-        try:
-            names = (
-                codes.METHODS[settings.method],
-                codes.SIGNALS[settings.signal],
-                codes.LEVELS[settings.level],
-            )
-        except IndexError:
-            raise NewerFormatError("unknown method, signal or level") from None
-        sql.execute(
-            "INSERT INTO sessions (id, source, synthetic, method, signal, level, nominal_rate_hz,"
-            " started_utc_s, zone, added_utc_s, details) VALUES (?, 'units', ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                session,
-                synthetic,
-                *names,
-                settings.rate_hz,
-                started_utc_s,
-                self.clock.zone,
-                time.time(),
-                json.dumps(details),
-            ),
-        )
-        command = settings.pack() if isinstance(settings, Start) else None
-        sql.execute("INSERT INTO recordings VALUES (?, ?, ?, NULL)", (session, self.clock.id, command))
-
-
-def _add_node(sql: sqlite3.Connection, session: str, participant: str, site: str, unit: str) -> None:
-    sql.execute("INSERT OR IGNORE INTO participants (id) VALUES (?)", (participant,))
-    sql.execute("INSERT OR IGNORE INTO nodes VALUES (?, ?, ?, ?)", (session, participant, site, unit))
+    def _arrival(self) -> Arrival:
+        return Arrival(self.clock.utc_s(), self.clock.id, self.clock.zone)

@@ -12,6 +12,7 @@ from shared_spec.channel import KEY_BYTES
 from shared_spec.gatt import UNIT_ID_BYTES
 
 REFERENCE_BOARD = "feathers3d"
+UNKNOWN_PREFIX = "unknown-"
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,16 @@ class Unit:
         return json.dumps({"format": 1, **fields, "all_day": self.all_day.hex() if self.all_day else None})
 
 
-def enrol(database: Database, unit: Unit, *, virtual: bool = False, keep_key: bool = True) -> None:
+def enrol(
+    database: Database,
+    unit: Unit,
+    *,
+    virtual: bool = False,
+    keep_key: bool = True,
+    since_utc_s: float | None = None,
+) -> None:
     """Add a unit, or hand it on. Blocks carry their assignment, so late ones still reach the right person."""
-    now_s = time.time()
+    now_s = since_utc_s or time.time()
     with database.transaction() as sql:
         sql.execute("INSERT OR IGNORE INTO participants (id) VALUES (?)", (unit.participant,))
         sql.execute(
@@ -61,6 +69,15 @@ def enrol(database: Database, unit: Unit, *, virtual: bool = False, keep_key: bo
         )
         if keep_key:
             write_key(database, unit.id, unit.key)
+
+
+def release(database: Database, unit: str) -> None:
+    """From now on the unit is a spare."""
+    with database.transaction() as sql:
+        sql.execute(
+            "UPDATE assignments SET until_utc_s = ? WHERE unit = ? AND until_utc_s IS NULL",
+            (time.time(), unit),
+        )
 
 
 def enrolled_units(database: Database, *, virtual: bool = False, with_spares: bool = False) -> list[Unit]:
@@ -84,4 +101,4 @@ def wearer(database: Database, unit: str, assignment: str) -> tuple[str, str]:
     rows = database.rows(
         "SELECT participant, site FROM assignments WHERE unit = ? AND id = ?", unit, assignment
     )
-    return (rows[0][0], rows[0][1]) if rows else (f"unknown-{assignment}", f"unit_{unit}")
+    return (rows[0][0], rows[0][1]) if rows else (UNKNOWN_PREFIX + assignment, f"unit_{unit}")

@@ -45,8 +45,10 @@ def summarize(session: Session) -> dict[str, Any]:
         own = [item for item in measured if task in item.part.tasks]
         duration_s = sum(item.part.end_s - item.part.start_s for item in own)
         figures, reasons = _figures(session, own, duration_s, {})
-        spans = [{"start_s": s.start_s, "end_s": s.end_s} for s in session.segments if s.task == task]
-        tasks[task] = {"duration_s": duration_s, "segments": spans, **figures}
+        segments = [segment for segment in session.segments if segment.task == task]
+        spans = [{"start_s": segment.start_s, "end_s": segment.end_s} for segment in segments]
+        labels = {"condition": segments[0].condition, "category": segments[0].category}
+        tasks[task] = {"duration_s": duration_s, "segments": spans, **labels, **figures}
         unavailable |= {f"tasks.{task}.{key}": reason for key, reason in reasons.items()}
 
     for name, node in session.nodes.items():
@@ -136,6 +138,7 @@ def _node_facts(node: Node, tracks: list[MeasuredTrack]) -> dict[str, Any]:
         "participant": node.participant,
         "unit": node.unit,
         "level": node.level,
+        "calibrations": list(node.calibrations),
         "running_mean": any(item.track.running_mean for item in tracks),
         "sync_error_s": node.sync_error_s,
         "unaligned_s": float(sum(run.end_s - run.start_s for run in node.runs if run.unaligned)),

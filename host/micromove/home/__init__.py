@@ -1,0 +1,1 @@
+"""Guided recordings, and the page that a participant sees at home."""

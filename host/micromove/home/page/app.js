@@ -1,0 +1,83 @@
+// Asks the server for its state, and shows the screen that fits. A screen is built once, so focus stays put.
+
+import { setText } from "./dom.js";
+import { markingScreen } from "./marking.js";
+import { sensorsScreen } from "./sensors.js";
+import { allowSound } from "./sound.js";
+import { taskScreen } from "./tasks.js";
+
+const POLL_MS = 500;
+const SETTLE_MS = 600; // a tremor can click twice, and the second click must not land on the next screen
+const ERROR_MS = 8000;
+const NO_ANSWER = "The program on this computer is not answering. Your sensors keep what they record. "
+  + "If this stays, restart the computer.";
+
+const problem = document.getElementById("problem");
+let screen = null;
+let shownMs = 0;
+let errorUntilMs = 0;
+let latest = 0;
+
+function screenKey({ guided, units, protocols }) {
+  if (!guided) return JSON.stringify([units.map((unit) => unit.id + unit.site), protocols]);
+  if (guided.phase === "marking") return guided.session;
+  // A countdown is always followed by its task, one step later.
+  const isCountdown = guided.phase === "countdown";
+  return [guided.session, isCountdown ? "running" : guided.phase, guided.step + isCountdown].join();
+}
+
+function show(state) {
+  document.getElementById("synthetic").hidden = !state.synthetic;
+  if (performance.now() > errorUntilMs) setText(problem, state.problem ?? "");
+  const key = screenKey(state);
+  if (key !== screen?.key) {
+    const isFirst = !screen;
+    screen?.close?.();
+    const build = !state.guided ? sensorsScreen : state.guided.phase === "marking" ? markingScreen : taskScreen;
+    screen = { key, ...build(state, send) };
+    document.querySelector("main").replaceChildren(screen.node);
+    if (!isFirst) {
+      screen.node.querySelector("h1").focus();
+      shownMs = performance.now();
+    }
+  }
+  screen.update(state);
+  screen.frame?.();
+}
+
+async function ask(path, options) {
+  const turn = ++latest;
+  let response;
+  let answer;
+  try {
+    response = await fetch(`api/${path}`, { ...options, signal: AbortSignal.timeout(10000) });
+    answer = await response.json();
+  } catch {
+    setText(problem, NO_ANSWER);
+    return;
+  }
+  if (!response.ok) {
+    setText(problem, answer.error);
+    errorUntilMs = performance.now() + ERROR_MS;
+  } else if (turn === latest) {
+    show(answer);
+  }
+}
+
+function send(path, body) {
+  if (performance.now() - shownMs > SETTLE_MS) ask(path, { method: "POST", body: JSON.stringify(body) });
+}
+
+async function poll() {
+  await ask(document.hidden ? "state?hidden" : "state");
+  setTimeout(poll, POLL_MS);
+}
+
+function animate() {
+  screen?.frame?.();
+  requestAnimationFrame(animate);
+}
+
+for (const gesture of ["click", "keydown"]) document.addEventListener(gesture, allowSound, { capture: true });
+poll();
+animate();

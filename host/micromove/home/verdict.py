@@ -1,0 +1,73 @@
+"""Whether a task was recorded well. This is about the recording, never about the person."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from micromove.errors import StudyError
+from micromove.session.model import Node, Segment
+from micromove.study.assembly import load_session
+from micromove.study.database import Database
+from micromove.study.filing import saved_until_utc_s
+from micromove.study.units import Unit
+
+_LEAST_COVERAGE = 0.9
+_MOST_STILL = 0.8  # even a resting wrist is hardly ever still, so this unit lay on a table
+_SHORTEST_S = 2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: str  # good, repeat or unchecked
+    text: str
+
+
+def place_words(site: str) -> str:
+    return "lower back" if site == "lumbar" else site.replace("_", " ")
+
+
+def is_saved(database: Database, unit: Unit, utc_s: float) -> bool:
+    return (saved_until_utc_s(database, unit.id) or 0) >= utc_s
+
+
+def judge(database: Database, session_id: str, since_s: float, late: Sequence[Unit]) -> Verdict:
+    """On the segments from `since_s` on. The `late` units have not sent all of them yet."""
+    try:
+        session = load_session(database, session_id)
+    except StudyError:
+        return _unchecked(late)
+    segments = [segment for segment in session.segments if segment.start_s >= since_s - 1e-6]
+    total_s = sum(segment.end_s - segment.start_s for segment in segments)
+    if total_s < _SHORTEST_S:
+        return Verdict("repeat", "That was too short to use. Please do it again.")
+    for node in session.nodes.values():
+        recorded_s, still_s = _times_s(node, segments)
+        sensor = f"The {place_words(node.site)} sensor"
+        if node.unit in {unit.id for unit in late}:
+            continue
+        if recorded_s < _LEAST_COVERAGE * total_s:
+            return Verdict("repeat", f"{sensor} missed part of it. Please do it again.")
+        if still_s > _MOST_STILL * recorded_s:
+            return Verdict("repeat", f"{sensor} did not move. Check that you have it on, and do it again.")
+    return _unchecked(late) if late else Verdict("good", "The recording is good.")
+
+
+def _unchecked(late: Sequence[Unit]) -> Verdict:
+    which = f"The {place_words(late[0].site)} sensor" if len(late) == 1 else "A sensor"
+    return Verdict(
+        "unchecked",
+        f"{which} is out of reach, so this could not be checked. If its light is winking, "
+        "it has kept the recording and you can go on.",
+    )
+
+
+def _times_s(node: Node, segments: Sequence[Segment]) -> tuple[float, float]:
+    """Recorded, and still."""
+    recorded_s = still_s = 0.0
+    for run in (run for run in node.runs if not run.unaligned):
+        for segment in segments:
+            first, stop = np.interp([segment.start_s, segment.end_s], run.knot_s, run.knot_index).astype(int)
+            recorded_s += (stop - first) / run.rate_hz
+            still_s += run.still[first:stop].sum() / run.rate_hz
+    return recorded_s, still_s
