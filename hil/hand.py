@@ -84,7 +84,7 @@ class Hand:
         """It starts again at its end."""
         axes = np.concatenate(self._parts)
         time_s = np.arange(len(axes)) / _RATE_HZ
-        return Motion((Stretch(time_s, axes),), repeat_s=float(time_s[-1]))
+        return Motion((Stretch(time_s, axes),), repeats=True)
 
     def _rotate(self, world_rotvec: Floats, duration_s: float) -> Self:
         """About one axis of the room, starting and ending gently."""

@@ -32,10 +32,10 @@ class Motion:
     stretches: tuple[Stretch, ...]
     has_accelerometer: bool = True
     has_magnetometer: bool = True
-    repeat_s: float | None = None  # start again after this long
+    repeats: bool = False  # start again at the end
 
     @classmethod
-    def of_node(cls, node: Node, *, repeat_s: float | None = None) -> "Motion":
+    def of_node(cls, node: Node, *, repeats: bool = False) -> "Motion":
         runs = [run for run in node.runs if run.samples > 1]
         if not runs or any("gyr" not in run.axes for run in runs):
             raise InputError(
@@ -57,7 +57,7 @@ class Motion:
                 if has.get(sensor, True):
                     axes[:, position] = run.axes[sensor] * scales[sensor]
             stretches.append(Stretch(run.time_s(np.arange(run.samples)), axes.reshape(-1, 9)))
-        return cls(tuple(stretches), has["acc"], has["mag"], repeat_s)
+        return cls(tuple(stretches), has["acc"], has["mag"], repeats)
 
 
 class Playback:
@@ -83,8 +83,8 @@ class Playback:
     ) -> NDArray[np.int16]:
         """[sample, 10], laid out as `wire.SAMPLE_BYTES` describes."""
         time_s = self.sample_times_s(stamps_per_sample, np.arange(first, first + count))
-        if self.motion.repeat_s:
-            time_s = time_s % self.motion.repeat_s
+        if self.motion.repeats:
+            time_s = time_s % self._spans_s[-1, 1]
         values = np.zeros((count, 10))
         first_s, last_s = self._spans_s.T
         # At least one sample is left out between two stretches, so that no spike spans their seam.

@@ -69,9 +69,9 @@ class Rig:
             if isinstance(outcome, Exception):
                 raise outcome
 
-    def host_clock(self) -> HostClock:
+    def host_clock(self, zone: str | None = None) -> HostClock:
         """A computer whose clock is the rig's true time."""
-        return HostClock(self._loop.time, self.utc_offset_s, zone=local_zone())
+        return HostClock(self._loop.time, self.utc_offset_s, zone=zone or local_zone())
 
     def add(self, unit: Unit, motion: Motion, *, flash_bytes: int = REFERENCE_FLASH_BYTES) -> VirtualUnit:
         """Provision a board as `unit` and switch it on."""

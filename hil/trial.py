@@ -35,11 +35,12 @@ class Trial:
         participant: str = "synthetic",
         flash_bytes: int = REFERENCE_FLASH_BYTES,
         progress: Progress = lambda stage, share: None,
+        **unit_settings: Any,
     ) -> None:
         self.rig = rig
         self.database = database
         self.recordings = Recordings(database, rig.host_clock())
-        self.units = [Unit.new(participant, site) for site in motions]
+        self.units = [Unit.new(participant, site, **unit_settings) for site in motions]
         for unit in self.units:
             enrol(database, unit, virtual=True, keep_key=False)
         self.boards = {u.site: rig.add(u, motions[u.site], flash_bytes=flash_bytes) for u in self.units}

@@ -1,6 +1,7 @@
 """What tests in every folder share. Loaded as a pytest plugin."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -23,6 +24,27 @@ def pytest_collection_modifyitems(config, items):
         on_usb = [item for item in items if item.get_closest_marker("usb")]
         config.hook.pytest_deselected(items=[item for item in items if item not in on_usb])
         items[:] = on_usb
+
+
+@pytest.fixture
+def page():
+    """A tab in the system's Chromium.
+
+    A script error or a request that leaves this computer fails the test.
+    """
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    faults = []
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=chromium).new_page()
+        tab.on("pageerror", lambda error: faults.append(error))
+        local = ("http://127.0.0.1:", "file:", "data:")
+        tab.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
+        yield tab
+    assert faults == []
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ _FLASH_BYTES = 1 << 20
 
 async def record(folder: Path, study: Study) -> tuple[str, bytes]:
     """The session that is left on the unit, and the flash before that is collected."""
-    motion = Motion.of_node(walker(["left_wrist"], duration_s=30).nodes["left_wrist"], repeat_s=29)
+    motion = Motion.of_node(walker(["left_wrist"], duration_s=30).nodes["left_wrist"], repeats=True)
     async with (
         Rig(folder) as rig,
         Trial(rig, study.database, {"left_wrist": motion}, flash_bytes=_FLASH_BYTES) as trial,

@@ -31,8 +31,7 @@ async def measure(
     """The worst pair's 95th percentile, the largest error against the host, and the largest stated bound."""
     motions = {}
     for site, node in walker(SITES[:units], duration_s=60).nodes.items():
-        (stretch,) = Motion.of_node(node).stretches
-        motions[site] = Motion((stretch,), repeat_s=float(stretch.time_s[-1]))
+        motions[site] = Motion.of_node(node, repeats=True)
     with Study(folder) as study:
         async with (
             Rig(folder, faults=PROFILES[faults], seed=seed) as rig,

@@ -26,18 +26,19 @@ def on_rig(tmp_path_factory):
     databases = []
 
     def run(script, *, units=1, duration_s=20, faults="none", flash_bytes=REFERENCE_FLASH_BYTES, **options):
+        loop = options.pop("loop", False)
         folder = tmp_path_factory.mktemp("rig")
         databases.append(database := Database(folder / "study"))
-        motions = options.pop("motions", None)
+        motions, unit = options.pop("motions", None), options.pop("unit", {})
         if motions is None:
             walk = walker(SITES[:units], duration_s=duration_s)
-            motions = {site: Motion.of_node(node) for site, node in walk.nodes.items()}
+            motions = {site: Motion.of_node(node, repeats=loop) for site, node in walk.nodes.items()}
 
         async def main():
             profile = PROFILES[faults] if isinstance(faults, str) else faults
             async with (
                 Rig(folder, faults=profile, **options) as rig,
-                Trial(rig, database, motions, flash_bytes=flash_bytes) as trial,
+                Trial(rig, database, motions, flash_bytes=flash_bytes, **unit) as trial,
             ):
                 return await script(trial)
 

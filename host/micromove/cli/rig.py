@@ -47,7 +47,7 @@ def run_on_rig(
                 own = [unit for unit in units if unit.participant == person]
                 walk = walker([unit.site for unit in own], duration_s=_LOOP_S, seed=options.seed + number)
                 for unit in own:
-                    rig.add(unit, Motion.of_node(walk.nodes[unit.site], repeat_s=_LOOP_S))
+                    rig.add(unit, Motion.of_node(walk.nodes[unit.site], repeats=True))
             rig.play()
             near = Surroundings(Recordings(database, rig.host_clock()), rig.adapters, units, virtual=True)
             if new and options.worn_alone_s:

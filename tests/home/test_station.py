@@ -1,0 +1,157 @@
+"""Guided protocols and background collection, in the rig's own time."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+import pytest
+
+from hil import virtual_time
+from hil.hand import lying_still
+from hil.playback import Motion
+from hil.rig import Rig
+from hil.synthetic import walker
+from micromove import Study
+from micromove.formats.protocol import parse_protocol
+from micromove.home.station import Station
+from micromove.study.recordings import Recordings, Settings
+from micromove.study.units import Unit, enrol
+from micromove.summary import summarize
+
+PROTOCOL = parse_protocol(
+    "short",
+    """
+    title = "Short"
+    task = [
+        {name = "first", instruction = "Walk.", duration_s = 10, condition = "paced"},
+        {name = "second", instruction = "Point."},
+        {name = "third", instruction = "Rest.", duration_s = 10},
+    ]
+    """,
+)
+
+
+class Home:
+    def __init__(self, rig, study, motion):
+        self.rig, self.study = rig, study
+        self.unit = Unit.new("007", "left_wrist", all_day=Settings().start_command(all_day=True).pack())
+        enrol(study.database, self.unit, virtual=True)
+        self.board = rig.add(self.unit, motion)
+        self.recordings = Recordings(study.database, rig.host_clock())
+        rig.play()
+
+    @asynccontextmanager
+    async def running(self):
+        self.station = Station(self.recordings, self.rig.adapters, [self.unit], {"short": PROTOCOL})
+        task = asyncio.create_task(self.station.run(lambda: False))
+        try:
+            yield
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+    async def until(self, holds):
+        async with asyncio.timeout(400):
+            while not holds(view := self.station.view()):
+                await asyncio.sleep(0.2)
+        return view
+
+    async def reach(self, phase):
+        return (await self.until(lambda view: view["guided"]["phase"] == phase))["guided"]
+
+    async def act(self, phase, action, then_s=0):
+        guided = await self.reach(phase)
+        self.station.act(action, guided["step"])
+        self.station.act(action, guided["step"])  # a doubled click
+        await asyncio.sleep(then_s)
+        return guided
+
+
+@pytest.fixture
+def at_home(tmp_path):
+    def run(script, motion=None):
+        async def main():
+            async with Rig(tmp_path) as rig:
+                walk = Motion.of_node(walker(["head"], duration_s=20).nodes["head"], repeats=True)
+                return await script(Home(rig, study, motion or walk))
+
+        with Study(tmp_path / "study") as study:
+            return virtual_time.run(main())
+
+    return run
+
+
+def test_pause_redo_skip_a_drop_out_and_a_crash_leave_the_right_segments(at_home):
+    async def script(home):
+        async with home.running():
+            home.station.begin("short", "007")
+            await home.act("instruction", "start", 6)
+            await home.act("running", "redo")
+            await home.act("instruction", "start", 7)
+            await home.act("running", "pause", 5)
+            await home.act("paused", "resume", 4)
+            home.board.away = True
+            assert (await home.act("verdict", "next"))["verdict"]["outcome"] == "unchecked"
+            home.board.away = False
+            await home.act("instruction", "start", 9)
+        async with home.running():
+            await home.act("paused", "resume", 5)
+            await home.act("running", "done")
+            assert (await home.act("verdict", "next"))["verdict"]["outcome"] == "good"
+            await home.act("instruction", "start", 6)
+            await home.act("running", "skip")
+            session = (await home.act("finished", "leave", 40))["session"]
+        return summarize(home.study.session(session))
+
+    tasks = at_home(script)["tasks"]
+    assert [(name, len(task["segments"]), task["condition"]) for name, task in tasks.items()] == [
+        ("first", 2, "paced"),
+        ("second", 2, None),
+    ]
+    assert tasks["first"]["duration_s"] == pytest.approx(10)
+    assert tasks["second"]["duration_s"] == pytest.approx(7.5, abs=0.8)
+    assert [task["nodes"]["left_wrist"]["coverage"] for task in tasks.values()] == pytest.approx(
+        [1, 1], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("trouble", ["did not move", "missed part"])
+def test_a_bad_recording_is_to_be_repeated(at_home, trouble):
+    async def script(home):
+        async with home.running():
+            home.station.begin("short", "007")
+            await home.act("instruction", "start", 6)
+            if trouble == "missed part":
+                home.board.cut_power(2)
+            return (await home.reach("verdict"))["verdict"]
+
+    verdict = at_home(script, lying_still() if trouble == "did not move" else None)
+    assert verdict["outcome"] == "repeat"
+    assert trouble in verdict["text"]
+
+
+def test_it_collects_unwatched_and_outlasts_bluetooth_being_off(at_home):
+    async def script(home):
+        def recorded_s():
+            return home.study.database.rows("SELECT total(recorded_s) FROM nodes")[0][0]
+
+        async with home.running():
+            await asyncio.sleep(400)
+            assert recorded_s() > 280
+            assert home.board.radio_on_s < 200
+            home.rig.virtual_adapters[0].switched_on = False
+            home.board.away = True
+            await home.until(lambda view: "Bluetooth is off" in (view["problem"] or ""))
+            home.rig.virtual_adapters[0].switched_on, home.board.away = True, False
+            await home.until(lambda view: not view["problem"] and recorded_s() > 400)
+            for change, state in [
+                ({"battery_percent": 12}, "Battery low"),
+                ({"on_charger": True}, "Charging"),
+            ]:
+                home.board.set(**change)
+                await home.until(lambda view, state=state: view["units"][0]["state"] == state)
+            await home.until(lambda view: view["units"][0]["saved"] == "Everything is saved")
+            home.station.light(home.unit.id)
+            await asyncio.sleep(5)
+            assert home.board.led_changes[-1][1]
+
+    at_home(script)
