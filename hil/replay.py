@@ -30,6 +30,10 @@ def replay(
     progress: Progress = lambda stage, share: None,
 ) -> str:
     """Play each node through a virtual unit, and return the id of the session that the host stored."""
+    if not source.nodes:
+        raise InputError("There is no motion in these files for a unit to feel: use `micromove analyze`.")
+    if len({node.participant for node in source.nodes.values()}) > 1:
+        raise InputError("These files are of two people: replay each one's by themselves.")
     if len(source.nodes) > MAX_UNITS:
         raise InputError(
             f"The rig runs at most {MAX_UNITS} units, not {len(source.nodes)}: use `micromove analyze`."

@@ -22,6 +22,7 @@ from micromove import Study
 from micromove.formats import read_session
 from micromove.study.recordings import Settings
 from shared_spec import codes
+from shared_spec.blocks import BLOCK_SECONDS
 
 Result = TypeVar("Result")
 _TARGET_H = 32
@@ -40,7 +41,13 @@ def on_rig(motions: dict[str, Motion], script: Callable[[Trial], Awaitable[Resul
 
 def bytes_per_s(motions: dict[str, Motion], level: str, duration_s: float) -> list[float]:
     pairs = on_rig(motions, partial(endurance.wear_alone, settings=Settings(level), duration_s=duration_s))
-    return [(after.backlog_bytes - before.backlog_bytes) / duration_s for before, after in pairs]
+    block_s = BLOCK_SECONDS[codes.LEVELS.index(level)]
+    # Visits take time too, so the blocks tell how long it was; only rest makes longer ones.
+    return [
+        (after.backlog_bytes - before.backlog_bytes)
+        / max((after.next_block - before.next_block) * block_s, duration_s)
+        for before, after in pairs
+    ]
 
 
 async def hours_until_full(trial: Trial) -> float:

@@ -33,8 +33,8 @@ def test_cells_win_over_options_and_other_columns_are_attributes(folder):
     )
     manifest = read_manifest(sheet(folder, text), rate_hz=50, gyro_unit="rad/s")
     assert manifest.sources == {
-        "007": [Source(folder / "data/a.csv", 102.4, "deg/s", "walk", "left_wrist")],
-        "7": [Source(folder / "data/a.csv", 50, "rad/s")],
+        ("007", ""): [Source(folder / "data/a.csv", 102.4, "deg/s", "walk", "left_wrist")],
+        ("7", ""): [Source(folder / "data/a.csv", 50, "rad/s")],
     }
     assert manifest.attributes == {"007": {"Group": "Healthy"}, "7": {}}
 
@@ -43,7 +43,7 @@ def test_task_and_site_pick_from_a_file_and_name_its_sides(folder):
     manifest = read_manifest(
         sheet(folder, "path,participant,task,site\ndata/a.csv,1,walk,wrist\n"), rate_hz=100
     )
-    session = assemble(manifest.sources["1"], Settings(), "1")
+    session = assemble(manifest.sources["1", ""], Settings(), "1")
     assert {name: node.runs[0].samples for name, node in session.nodes.items()} == {
         "left_wrist": 40,
         "right_wrist": 40,

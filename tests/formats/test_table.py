@@ -14,6 +14,7 @@ from tests.formats.samples import gyro_dps, table_text
 GYRO = gyro_dps(40)
 TEXT = table_text({"head": GYRO}, time=np.arange(40) / 100, task=["Gehen über"] * 20 + ["rest"] * 20)
 HEADER = "time,head_gyr_x,head_gyr_y,head_gyr_z\n"
+ROWS = "".join(f"{row / 100},1,2,3\n" for row in range(2, 40))
 
 
 @pytest.fixture(scope="module")
@@ -74,21 +75,23 @@ def test_usual_spellings_are_recognised_and_unknown_sites_kept(header, site, sen
         ("", "is empty"),
         (HEADER, "no samples"),
         ("a,b\n1,2\n", "no header line"),
-        (b"PK\x03\x04\x00\x00\x08\x01", "not a text table"),
+        (b"PK\x03\x04\x00\x00\x08\x01", "cut-off zip"),
+        (b"\x00\x00\x08\x01", "not a text table"),
+        (HEADER + "0,1,2,3\n", "too short"),
         (gzip.compress(TEXT.encode())[:-20], "cut-off gzip"),
         ("time,head_gyr_x,head_gyr_y\n0,1,2\n", "no column head_gyr_z"),
         ("head_gyr_x,head_gyr_y,head_gyr_z,head_gx\n1,2,3,4\n", "same axis"),
-        ("head_gyr_x,head_gyr_y,head_gyr_z\n1,2,3\n", "--rate HZ"),
-        ("time,head_acc_x,head_acc_y,head_acc_z\n0,1,2,3\n.01,1,2,3\n", "--signal acceleration"),
+        ("head_gyr_x,head_gyr_y,head_gyr_z\n" + "1,2,3\n" * 30, "--rate HZ"),
+        ("time,head_acc_x,head_acc_y,head_acc_z\n" + ROWS, "--signal acceleration"),
         (HEADER + "0,1,2,3\n.01,1,2\n", "line 3: 3 cells"),
         (HEADER + "0,1,2,3\n.01,1,two,3\n", "line 3: 'two' in column head_gyr_y"),
         (HEADER + "0,1,2,3\n.01,inf,2,3\n", "line 3: 'inf'"),
         (HEADER + '0,1,2,3\n.01,"1,234",2,3\n', "line 3: the comma"),
         (HEADER + '0,1,2,"3\n.01,1,2,3\n.02,1,2,3"\n', "line 2: a quoted cell"),
         (HEADER + "0,1,2,3\n,1,2,3\n", "line 3: the time is missing"),
-        (HEADER + "0,1,2,3\n.01,1,2,3\n.01,1,2,3\n", "line 4: time repeats"),
-        (HEADER + "0,1,2,3\n10,1,2,3\n", "time_ms"),
-        (HEADER + "0,1,2,3\n.01,32767,2,3\n", "line 3: head turns at 32767"),
+        (HEADER + ROWS + ROWS, "line 40: time repeats or goes back"),
+        (HEADER + "".join(f"{10 * row},1,2,3\n" for row in range(30)), "time_ms"),
+        (HEADER + "0,1,2,3\n.01,32767,2,3\n" + ROWS, "line 3: head turns at 32767"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
@@ -123,11 +126,11 @@ def test_a_late_timestamp_is_no_gap_but_a_jump_is(read):
     assert [(gap.start_s, gap.length_s) for gap in node.gaps] == [pytest.approx((0.3, 1))]
 
 
-def test_a_packet_counter_that_skips_is_reported(read):
-    wraps, skips = (np.arange(40) + 250) % 256, np.arange(40) + 3 * (np.arange(40) >= 10)
-    assert not read(table_text({"head": GYRO}, PacketCounter=wraps), rate_hz=100).warnings
-    (warning,) = read(table_text({"head": GYRO}, PacketCounter=skips), rate_hz=100).warnings
-    assert "first on line 12" in warning
+def test_a_packet_counter_that_wraps_and_skips_gives_the_gaps(read):
+    counter = (np.arange(40) + 250 + 3 * (np.arange(40) >= 10)) % 256
+    node = read(table_text({"head": GYRO}, PacketCounter=counter), rate_hz=100).nodes["head"]
+
+    assert [(gap.start_s, gap.length_s) for gap in node.gaps] == [pytest.approx((0.1, 0.03))]
 
 
 def test_an_axis_that_dwells_on_its_extreme_is_flagged_as_clipped(read):

@@ -16,6 +16,7 @@ from micromove.cli import (
     imports,
     record,
     replay,
+    report,
     sessions,
     study,
     summary,
@@ -38,6 +39,7 @@ app.command("collect")(collect.collect)
 app.command("home")(home.home)
 app.command("sessions")(sessions.sessions)
 app.command("summary")(summary.summary)
+app.command("report")(report.report)
 app.command("export")(export.export)
 app.add_typer(classify.app, name="classify")
 app.add_typer(device.app, name="device")

@@ -5,16 +5,20 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from micromove.errors import InputError, StudyError
 from micromove.study.database import FILE_NAME
+from micromove.summary.selection import MEASURES, chosen_measures
 from shared_spec.codes import RATES_HZ
+
+if TYPE_CHECKING:
+    from micromove.session.model import Session
 
 DEFAULT_STUDY = Path("micromove-study")
 DEFAULT_UNIT_RATE_HZ = 104
@@ -29,6 +33,16 @@ class Method(StrEnum):
 class Signal(StrEnum):
     angular_speed = "angular-speed"
     acceleration = "acceleration"
+
+
+class FileSignal(StrEnum):
+    """The signals that the host can take spikes from. A unit knows only `Signal`."""
+
+    angular_speed = "angular-speed"
+    acceleration = "acceleration"
+    angular_acceleration = "angular-acceleration"
+    magnetic_field = "magnetic-field"
+    linear_speed = "linear-speed"
 
 
 class Level(StrEnum):
@@ -59,6 +73,13 @@ def _checked_rate(rate_hz: float | None) -> float | None:
         raise typer.BadParameter(str(error)) from error
 
 
+def _checked_measures(texts: list[str] | None) -> list[str]:
+    try:
+        return chosen_measures(texts or ())
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from error
+
+
 def _checked_unit_rate(rate_hz: int) -> int:
     if rate_hz not in RATES_HZ:
         raise typer.BadParameter("a unit's sensor runs at 52, 104 or 208 Hz.")
@@ -73,6 +94,22 @@ MethodOption = Annotated[
     Method, typer.Option("--method", help="Take spikes from the signal's peaks, or from its deviation.")
 ]
 SignalOption = Annotated[Signal, typer.Option("--signal", help="The signal that spikes are taken from.")]
+FileMethodOption = Annotated[
+    Method | None,
+    typer.Option("--method", help="Take spikes from the signal's peaks (default), or from its deviation."),
+]
+FileSignalOption = Annotated[
+    FileSignal | None,
+    typer.Option(
+        "--signal", help="What spikes are taken from. Default: angular-speed; for positions, linear-speed."
+    ),
+]
+MapOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--map", metavar="OLD=NEW", help="Name a column or a site, as in wx=head_gyr_x; repeat for more."
+    ),
+]
 RateOption = Annotated[
     float | None,
     typer.Option(
@@ -100,6 +137,19 @@ StillSpanOption = Annotated[
         max=100,
         help="Mask each second whose angular speed spans less.",
     ),
+]
+MeasuresOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--measures",
+        metavar="NAME,...",
+        callback=_checked_measures,
+        help=f"Add measures: {', '.join(MEASURES)}; or quick, or all.",
+    ),
+]
+FiguresOption = Annotated[
+    Path | None,
+    typer.Option("--figures", metavar="DIR", help="Also write the report's figures there, as SVG and PNG."),
 ]
 CsvOption = Annotated[bool, typer.Option("--csv", help="Print one figure a row, as CSV.")]
 LEVEL_HELP = "What units keep: spikes; speed adds the signal; raw adds every axis."
@@ -159,6 +209,31 @@ def stages() -> Iterator[Callable[[str, float], None]]:
             said = time.monotonic()
 
     yield report
+
+
+@contextmanager
+def working(what: str) -> Iterator[None]:
+    """A spinner on a terminal, for work that cannot tell how far it is."""
+    from rich.console import Console
+
+    with Console(stderr=True).status(what) if sys.stderr.isatty() else nullcontext():
+        yield
+
+
+def read_files(
+    paths: list[Path],
+    rate_hz: float | None,
+    gyro_unit: str | None,
+    column_map: list[str] | None,
+    **settings: Any,
+) -> "Session":
+    from micromove.formats.assembly import Settings, assemble
+    from micromove.formats.columns import parse_column_map
+    from micromove.formats.recording import sources_of
+
+    chosen = Settings(**settings, column_map=parse_column_map(column_map or []))
+    with stages() as progress:
+        return assemble(sources_of(paths, rate_hz, gyro_unit), chosen, None, progress)
 
 
 def require_study(study: Path) -> None:

@@ -14,6 +14,7 @@ from micromove.cli.layout import paragraph
 from micromove.cli.summary import print_summary
 from micromove.study.study import Study
 
+_REPORT = "report.html"
 _WALKER = "synthetic-walker"
 _PEOPLE_PER_GROUP = 8
 # The groups overlap, so that the result looks like one that needs its interval.
@@ -39,6 +40,7 @@ def demo(
         _classify(store)
     study = f"--study {shlex.quote(str(out))}"
     print("\nWhat to try next:")
+    print(f"  open {shlex.quote(str(out / _REPORT))} in a browser")
     print(f"  micromove summary {session_id} --json {study}")
     print(f"  micromove record --rig 3 {study}")
     print("  micromove analyze YOUR_RECORDING.csv")
@@ -47,12 +49,14 @@ def demo(
 def _walk(store: Study) -> str:
     from hil.replay import replay
     from hil.synthetic import walker
+    from micromove.report.session_report import write_report
     from micromove.study.recordings import Settings
-    from micromove.summary import summarize
 
     with common.stages() as progress:
-        session_id = replay(walker(), store.database, Settings(), participant=_WALKER, progress=progress)
-    summary = summarize(store.session(session_id))
+        session_id = replay(
+            walker(), store.database, Settings(level="speed"), participant=_WALKER, progress=progress
+        )
+    summary = write_report(store.session(session_id), store.database.folder / _REPORT)
     print()
     print_summary(summary)
     print()

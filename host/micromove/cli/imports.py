@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,9 +25,9 @@ if TYPE_CHECKING:
 
 def import_files(
     paths: Annotated[
-        list[Path] | None, typer.Argument(metavar="[PATH...]", help="One person's tables.")
+        list[Path] | None, typer.Argument(metavar="[PATH...]", help="One person's files, or a folder.")
     ] = None,
-    participant: Annotated[str | None, typer.Option(metavar="ID", help="Whose tables they are.")] = None,
+    participant: Annotated[str | None, typer.Option(metavar="ID", help="Whose they are.")] = None,
     manifest: Annotated[
         Path | None, typer.Option(metavar="CSV", help="A table of files: path, participant, any attributes.")
     ] = None,
@@ -36,8 +37,9 @@ def import_files(
     ] = None,
     rate_hz: common.RateOption = None,
     gyro_unit: common.GyroUnitOption = None,
-    method: common.MethodOption = common.Method.peak,
-    signal: common.SignalOption = common.Signal.angular_speed,
+    method: common.FileMethodOption = None,
+    signal: common.FileSignalOption = None,
+    column_map: common.MapOption = None,
     resample_hz: common.ResampleOption = None,
     still_span_dps: common.StillSpanOption = common.DEFAULT_STILL_SPAN_DPS,
     study: common.StudyOption = common.DEFAULT_STUDY,
@@ -56,10 +58,11 @@ def import_files(
             "give PATH... with --participant ID, or --manifest CSV, or --participants CSV."
         )
     from micromove.formats.assembly import Settings
+    from micromove.formats.columns import parse_column_map
     from micromove.formats.manifest import manifest_of, read_manifest, read_participants
     from micromove.study.imports import add_sessions
 
-    settings = Settings(str(method), str(signal), resample_hz, still_span_dps)
+    settings = Settings(method, signal, resample_hz, still_span_dps, parse_column_map(column_map or []))
     if manifest:
         plan = read_manifest(manifest, rate_hz=rate_hz, gyro_unit=gyro_unit)
     elif participants:
@@ -88,13 +91,20 @@ def _sessions(plan: Manifest, settings: Settings) -> Iterator[Session]:
     from micromove.formats.assembly import assemble
 
     warned = defaultdict(list)
-    for person, sources in common.with_progress(
-        plan.sources.items(), len(plan.sources), "Reading participants"
-    ):
-        session = assemble(sources, settings, person)
+
+    def read(number: int, person: str | None, label: str) -> Session:
+        def within(stage: str, share: float) -> None:
+            progress(
+                stage if len(plan.sources) == 1 else "Reading sessions", (number + share) / len(plan.sources)
+            )
+
+        session = assemble(plan.sources[person, label], settings, person, within)
         for warning in session.warnings:
-            warned[warning].append(person)
-        yield session
+            warned[warning].append(person or label)
+        return replace(session, provenance={**session.provenance, "label": label}) if label else session
+
+    with common.stages() as progress:
+        yield from (read(number, *key) for number, key in enumerate(plan.sources))
     plan.warnings += [f"{_some(people)}: {warning}" for warning, people in warned.items()]
 
 

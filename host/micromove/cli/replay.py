@@ -21,6 +21,7 @@ def replay(
     gyro_unit: common.GyroUnitOption = None,
     method: common.MethodOption = common.Method.peak,
     signal: common.SignalOption = common.Signal.angular_speed,
+    column_map: common.MapOption = None,
     resample_hz: common.ResampleOption = None,
     still_span_dps: common.StillSpanOption = common.DEFAULT_STILL_SPAN_DPS,
     study: common.StudyOption = common.DEFAULT_STUDY,
@@ -37,15 +38,12 @@ def replay(
     """
     check_one_format(as_json, as_csv)
     from hil.replay import replay as replay_on_rig
-    from micromove.formats import read_session
     from micromove.formats.text import checked_name
     from micromove.study.recordings import Settings
     from micromove.summary import summarize
 
     participant = checked_name(participant, "The participant")
-    source = read_session(
-        paths, rate_hz=rate_hz, gyro_unit=gyro_unit, method=method, signal=signal, resample_hz=resample_hz
-    )
+    source = common.read_files(paths, rate_hz, gyro_unit, column_map, signal=signal, resample_hz=resample_hz)
     settings = Settings(level, unit_rate_hz, method, signal, still_span_dps)
     with Study(study) as store:
         with common.stages() as progress:

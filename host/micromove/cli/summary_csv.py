@@ -6,6 +6,9 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+from micromove.formats.text import spreadsheet_text
+from micromove.summary.selection import MEASURES
+
 _SESSION_COLUMNS = ("session", "synthetic", "method", "signal", "nominal_rate_hz")
 _FIGURE_COLUMNS = ("participant", "task", "node", "target", "measure", "value", "unavailable")
 _NOT_FIGURES = ("site", "participant", "unit", "level", "gaps", "calibrations")
@@ -24,7 +27,7 @@ def print_csv(summary: dict[str, Any]) -> None:
     for task, section in [("", summary), *summary["tasks"].items()]:
         prefix = f"tasks.{task}." if task else ""
         for node, target, measure, value, keys in itertools.chain(
-            _node_figures(section), _pair_figures(section)
+            _node_figures(section), _pair_figures(section), _other_figures(section)
         ):
             reasons = (summary["unavailable"].get(prefix + key) for key in keys if value is None)
             reason = next(filter(None, reasons), "")
@@ -41,13 +44,30 @@ def _node_figures(section: dict[str, Any]) -> Iterator[_Figure]:
                     yield node, "", measure, number, [f"nodes.{node}.{key}"]
 
 
+def _other_figures(section: dict[str, Any]) -> Iterator[_Figure]:
+    for name in (name for name in MEASURES if name in section):
+        yield from (
+            ("", "", measure, number, [measure]) for measure, number in _flattened(name, section[name])
+        )
+        nodes = (section[name] or {}).get("nodes", [])
+        for key, matrix in (section[name] or {}).items():
+            if (
+                isinstance(matrix, list)
+                and len(matrix) == len(nodes)
+                and key != "synergies"
+                and all(isinstance(row, list) for row in matrix)
+            ):
+                for (row, source), (column, target) in itertools.permutations(enumerate(nodes), 2):
+                    yield source, target, f"{name}.{key}", matrix[row][column], []
+
+
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flattened(f"{name}.{key}", inner)
-    elif isinstance(value, list):
+    elif name.endswith("_ci"):
         yield from zip((f"{name}_low", f"{name}_high"), value, strict=True)
-    else:
+    elif not isinstance(value, list):  # series and matrices are for --json
         yield name, value
 
 
@@ -73,5 +93,4 @@ def _pair_figures(section: dict[str, Any]) -> Iterator[_Figure]:
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith((*"=+-@\t\r",)) else value
+    return spreadsheet_text(value) if isinstance(value, str) else value

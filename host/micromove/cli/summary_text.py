@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from micromove.cli.layout import SYNTHETIC_NOTICE, counted, figure, paragraph, table
+from micromove.cli.summary_extras import print_extras
 
 _MOST_EDGES = 12
 _MOST_LISTED = 6
@@ -15,10 +16,12 @@ Section = dict[str, Any]
 
 def print_text(summary: Section) -> None:
     _heading(summary)
-    _recording(summary["nodes"])
-    _signatures(summary["nodes"])
-    _indexes(summary["nodes"])
+    if summary["nodes"]:
+        _recording(summary["nodes"])
+        _signatures(summary["nodes"])
+        _indexes(summary["nodes"])
     _edges(summary)
+    print_extras(summary)
     _tasks(summary["tasks"])
     _markers(summary["markers"])
     _unavailable(summary)
@@ -42,6 +45,12 @@ def _heading(summary: Section) -> None:
     rate = f"{summary['nominal_rate_hz']:g} Hz"
     if summary["rate_hz"] is not None and f"{summary['rate_hz']:.2f}" != f"{summary['nominal_rate_hz']:.2f}":
         rate = f"{summary['rate_hz']:.2f} Hz (nominal {rate})"
+    if summary["channels"]:
+        paragraph(
+            f"{counted(len(summary['channels']), 'channel')} of EEG or ECG, {summary['duration_s']:.1f} s"
+        )
+    if not summary["nodes"]:
+        return
     method = summary["method"] + (" (running-mean)" if summary["running_mean"] else "")
     paragraph(
         f"{counted(len(summary['nodes']), 'node')}, {summary['duration_s']:.1f} s at {rate}; "
@@ -172,6 +181,9 @@ def _unavailable(summary: Section) -> None:
         }
         keys |= {"granger": "Granger lags", "transfer_entropy": "transfer entropy"}
         keys |= {f"granger.{name}": f"pairs with {name}" for name in section["nodes"]}
+        for measure in summary["provenance"]["measures"] if task is None else ():
+            keys |= {f"nodes.{name}.{measure}": f"{measure} of {name}" for name in section["nodes"]}
+            keys |= {} if measure == "network" else {measure: measure}
         for key, subject in keys.items():
             reason = summary["unavailable"].get(prefix + key)
             if reason and (task is None or reason != summary["unavailable"].get(key)):

@@ -1,26 +1,40 @@
 """Manifests and participant sheets: which files belong to whom, and what is known about each person."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from micromove.errors import InputError
 from micromove.formats.columns import site_name
 from micromove.formats.numbers import NumberReader
+from micromove.formats.protocol import CATEGORIES
 from micromove.formats.recording import Source, sources_of
 from micromove.formats.scales import gyro_unit_named
-from micromove.formats.text import Sheet, checked_name, clean, name_key, open_sheet
+from micromove.formats.sheets import Sheet, open_sheet
+from micromove.formats.text import checked_name, clean, name_key
 from micromove.formats.timing import checked_rate
 
 MAX_ROWS = 100_000
-_OWN_COLUMNS = ("path", "participant", "task", "site", "rate_hz", "gyro_unit")
+_OWN_COLUMNS = (
+    "path",
+    "participant",
+    "task",
+    "site",
+    "rate_hz",
+    "gyro_unit",
+    "session",
+    "partner",
+    "task_category",
+)
 _ID_COLUMNS = ("participant", "participant_id", "subject", "subject_id", "id")  # the first one present counts
 
 
 @dataclass
 class Manifest:
-    sources: dict[str, list[Source]] = field(default_factory=dict)  # by participant
+    # By session: its one participant, or None for two, whose sources name them; and its label.
+    sources: dict[tuple[str | None, str], list[Source]] = field(default_factory=dict)
     attributes: dict[str, dict[str, str]] = field(default_factory=dict)  # by participant, then column
     warnings: list[str] = field(default_factory=list)
 
@@ -29,6 +43,7 @@ def read_manifest(path: Path, *, rate_hz: float | None = None, gyro_unit: str | 
     """`rate_hz` and `gyro_unit` stand in for empty cells. Every file is checked to exist, none is read."""
     manifest = Manifest()
     numbers = NumberReader(path)
+    labelled: dict[str, list[Source]] = defaultdict(list)
     for line, row in _read_people(path, _OWN_COLUMNS, manifest):
         where = f"{path}, line {line}"
         own_rate_hz = float(numbers.read([row.get("rate_hz", "")], [line], "rate_hz")[0])
@@ -39,17 +54,39 @@ def read_manifest(path: Path, *, rate_hz: float | None = None, gyro_unit: str | 
             gyro_unit=gyro_unit_named(unit, f"{where}: gyro_unit") if unit else gyro_unit and str(gyro_unit),
             task=checked_name(task, f"{where}: the task") if task else None,
             site=checked_name(site_name(site), f"{where}: the site") if site else None,
+            category=_category(row.get("task_category", ""), where),
         )
-        manifest.sources.setdefault(row["participant"], []).append(source)
+        label = clean(row.get("session", ""))
+        if partner := clean(row.get("partner", "")):
+            pair = " and ".join(sorted((row["participant"], partner)))
+            labelled[f"{pair} {label}".strip()].append(replace(source, participant=row["participant"]))
+        else:
+            manifest.sources.setdefault((row["participant"], label), []).append(source)
     numbers.finish()
+    for label, sources in labelled.items():
+        if len({source.participant for source in sources}) != 2:
+            raise InputError(
+                f"{path}: the session of {label} has files of one person only; "
+                "each names the other as partner."
+            )
+        manifest.sources[None, label] = sources
     return manifest
+
+
+def _category(cell: str, where: str) -> str | None:
+    category = clean(cell).casefold()
+    if category and category not in CATEGORIES:
+        raise InputError(f"{where}: task_category is {cell[:40]!r}; use {', '.join(CATEGORIES)}.")
+    return category or None
 
 
 def manifest_of(
     paths: Sequence[Path], participant: str, *, rate_hz: float | None, gyro_unit: str | None
 ) -> Manifest:
     """One person's files, as if a manifest listed them."""
-    return Manifest({checked_name(participant, "The participant"): sources_of(paths, rate_hz, gyro_unit)})
+    return Manifest(
+        {(checked_name(participant, "The participant"), ""): sources_of(paths, rate_hz, gyro_unit)}
+    )
 
 
 def read_participants(path: Path) -> Manifest:
@@ -67,7 +104,10 @@ def _read_people(path: Path, own: tuple[str, ...], manifest: Manifest) -> list[t
         return len(cells) > 1 and {*required} <= {*_keys(cells)}
 
     rows: list[tuple[int, dict[str, str]]] = []
-    expected = " and ".join(required if len(required) > 1 else (*required, "attribute")) + " columns"
+    expected = (
+        " and ".join(required if len(required) > 1 else (*required, "attribute"))
+        + " columns; add or rename them"
+    )
     with open_sheet(path, is_header, expected, long_cells=True) as sheet:
         columns = _column_names(sheet, own)
         for line, cells in sheet.rows:
@@ -120,7 +160,7 @@ def _existing_file(folder: Path, cell: str, where: str) -> Path:
         raise InputError(f"{where}: the path is empty; fill it in or remove that line.")
     for spelling in (cell, cell.replace("\\", "/")):  # the manifest may have been written on Windows
         try:
-            if (folder / spelling).is_file():
+            if (folder / spelling).exists():
                 return folder / spelling
         except OSError:
             continue

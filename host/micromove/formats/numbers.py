@@ -7,11 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats
+from micromove.measures.arrays import Floats, Ints
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")  # 1,234 reads both ways
-_LARGEST = 1e20  # holds Unix time in nanoseconds
+LARGEST = 1e20  # holds Unix time in nanoseconds
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in _MISSING
 
 
 class NumberReader:
@@ -19,27 +23,27 @@ class NumberReader:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._saw_point = False
+        self.saw_point = False
         self._first_comma: tuple[int, str] | None = None
         self._comma_is_decimal = False
 
-    def read(self, cells: Sequence[str], lines: Sequence[int], column: str) -> Floats:
+    def read(self, cells: Sequence[str], lines: Sequence[int] | Ints, column: str) -> Floats:
         text = "".join(cells)
-        self._saw_point |= "." in text
+        self.saw_point |= "." in text
         if "," in text and not self._comma_is_decimal:
             commas = [(line, cell) for line, cell in zip(lines, cells, strict=True) if "," in cell]
             self._first_comma = self._first_comma or commas[0]
             self._comma_is_decimal = not all(_GROUPED.fullmatch(cell) for _, cell in commas)
         try:
             values = np.array(cells, dtype=np.float64)
-            if "_" not in text and not (np.abs(values) > _LARGEST).any():
+            if "_" not in text and not (np.abs(values) > LARGEST).any():
                 return values
         except ValueError:
             pass
         return np.array([self._cell(cell, line, column) for cell, line in zip(cells, lines, strict=True)])
 
     def finish(self) -> None:
-        if self._first_comma and (self._saw_point or not self._comma_is_decimal):
+        if self._first_comma and (self.saw_point or not self._comma_is_decimal):
             line, cell = self._first_comma
             raise InputError(
                 f"{self._path}, line {line}: the comma in {cell!r} may be a decimal mark or group thousands; "
@@ -48,11 +52,11 @@ class NumberReader:
 
     def _cell(self, cell: str, line: int, column: str) -> float:
         text = cell.strip()
-        if text.casefold() in _MISSING:
+        if is_missing(text):
             return np.nan
         try:
             value = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-            if "_" not in text and abs(value) <= _LARGEST:
+            if "_" not in text and abs(value) <= LARGEST:
                 return value
         except ValueError:
             pass

@@ -1,36 +1,45 @@
-"""Turn one file into runs: per task and site, in the product's units, on the file's own clock."""
+"""Turn one table into runs: per task and site, on the file's own clock."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.columns import SIDES, is_body_site
-from micromove.formats.scales import find_scales, gyro_unit_named
-from micromove.formats.table import Table
-from micromove.formats.timing import RowClock, checked_rate, row_clocks, table_rate_hz
-from micromove.measures.arrays import Flags, Floats, true_spans
+from micromove.formats.scales import gyro_unit_named
+from micromove.formats.table import BIOSIGNALS, Table
+from micromove.formats.timing import (
+    MAX_RUNS,
+    RowClock,
+    checked_rate,
+    row_clocks,
+    table_rate_hz,
+    too_many_gaps,
+)
+from micromove.measures.arrays import Flags, Floats, Ints, true_spans
 from micromove.measures.spikes import still_samples
 from micromove.session.axes import SENSOR_OF_SIGNAL, norm, signal_of
 from micromove.session.model import Run
 
-MAX_RUNS = 100_000
 _NARROWEST_RANGE = {"gyr": 120.0, "acc": 19.0}  # just under ±125 deg/s and ±2 g
 _MIN_CLIPPED_STEPS = 4
+_NEAR_RANGE = 0.99
+_FLAT_S = 0.5  # no live electrode holds one value this long; recorders pad with such stretches
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file, and what the user says about it."""
+    """A file or folder, and what the user says about it."""
 
     path: Path
     rate_hz: float | None = None
     gyro_unit: str | None = None
     task: str | None = None
     site: str | None = None
+    participant: str | None = None  # in a session of two
+    category: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,19 +49,26 @@ class Take:
     task: str | None
     start_s: float
     end_s: float
-    runs: dict[str, list[Run]]  # by site
+    runs: dict[str, list[Run]]  # by node or channel
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     source: Source
+    table: Table
     sites: list[str]
     takes: list[Take]
     rate_hz: float
-    timed: bool  # whether its times come from a time column; if not, each take starts at 0
-    synthetic: bool
     warnings: list[str]
-    provenance: dict[str, Any]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.takes[0].runs)
+
+    @property
+    def timed(self) -> bool:
+        """If not, each take starts at 0."""
+        return self.table.time_s is not None or self.table.counter is not None
 
 
 def sources_of(paths: Sequence[Path], rate_hz: float | None, gyro_unit: str | None) -> list[Source]:
@@ -63,39 +79,47 @@ def sources_of(paths: Sequence[Path], rate_hz: float | None, gyro_unit: str | No
     return [Source(Path(path), rate_hz, gyro_unit) for path in paths]
 
 
+def rate_of(table: Table, source: Source) -> float:
+    """The user's rate is that of the motion, not of an EEG beside it that has its own times."""
+    return table_rate_hz(table, source.rate_hz if table.sites or table.time_s is None else None)
+
+
 def to_recording(table: Table, source: Source, *, signal: str, still_span_dps: float) -> Recording:
-    rate_hz = table_rate_hz(table, source.rate_hz)
+    rate_hz = rate_of(table, source)
     sites, warnings = _sites_with_signal(table, _chosen_sites(table, source.site), signal)
-    scales = find_scales(table, source.gyro_unit, rate_hz)
+    prefix = f"{source.participant}/" if source.participant else ""
     takes = []
     for task, rows in _chosen_tasks(table, source.task):
         clocks = row_clocks(table, rows, rate_hz)
         runs = {}
         for site, name in sites.items():
-            axes = {
-                kind: values[rows] * scales.factors[site, kind]
-                for (owner, kind), values in table.axes.items()
-                if owner == site
-            }
-            runs[name] = _runs(table, axes, clocks, signal, rate_hz, still_span_dps)
+            axes = {kind: values[rows] for (owner, kind), values in table.axes.items() if owner == site}
+            clipped = _clipped(
+                axes, SENSOR_OF_SIGNAL[signal], table.ranges.get((site, SENSOR_OF_SIGNAL[signal]))
+            )
+            runs[prefix + name] = _runs(table, axes, clipped, clocks, signal, rate_hz, still_span_dps)
+        for (name, kind), values in table.axes.items():
+            if kind in BIOSIGNALS:
+                runs[prefix + name] = _channel_runs(table, kind, values[rows], clocks, rate_hz)
         takes.append(Take(task, float(clocks[0].knot_s[0]), float(clocks[-1].knot_s[-1]), runs))
-    provenance = {"file": table.path.name, "sha256": table.sha256, "gyro_unit": scales.gyro_unit}
+    if table.rate_hz and abs(rate_hz / table.rate_hz - 1) > 0.01:
+        warnings.append(
+            f"{table.path.name} is set to {table.rate_hz:g} Hz and runs at {rate_hz:.4g} Hz, which is used."
+        )
     return Recording(
-        source=source,
-        sites=list(sites.values()),
-        takes=takes,
-        rate_hz=rate_hz,
-        timed=table.time_s is not None,
-        synthetic=table.synthetic,
-        warnings=[*table.warnings, *scales.warnings, *warnings],
-        provenance=provenance,
+        source,
+        table,
+        [prefix + name for name in sites.values()],
+        takes,
+        rate_hz,
+        [*table.warnings, *warnings],
     )
 
 
 def _chosen_sites(table: Table, wanted: str | None) -> dict[str, str]:
     """The file's sites to read, each with the name that it gets."""
     sites = table.sites
-    if wanted is None:
+    if wanted is None or not sites:
         return {site: site for site in sites}
     side = wanted.partition("_")[0]
     for site in (wanted, side if side in SIDES else None):
@@ -103,27 +127,18 @@ def _chosen_sites(table: Table, wanted: str | None) -> dict[str, str]:
             return {site: wanted}
     if side not in SIDES and {*sites} <= {*SIDES}:
         return {site: f"{site}_{wanted}" for site in sites}
-    if len(sites) == 1 and not is_body_site(sites[0]):
+    if len(sites) == 1 and not is_body_site(sites[0]) and sites[0] not in SIDES:
         return {sites[0]: wanted}
     raise InputError(f"{table.path} has no site {wanted}: name one of {', '.join(sites)}, or none.")
 
 
 def _sites_with_signal(table: Table, sites: dict[str, str], signal: str) -> tuple[dict[str, str], list[str]]:
     kept = {site: name for site, name in sites.items() if (site, SENSOR_OF_SIGNAL[signal]) in table.axes}
-    if not kept:
-        usable = [
-            other
-            for other, sensor in SENSOR_OF_SIGNAL.items()
-            if any((site, sensor) in table.axes for site in sites)
-        ]
-        cure = f"use --signal {usable[0]}" if usable else "export the gyro or the accelerometer too"
-        raise InputError(f"{table.path} has no {SENSOR_OF_SIGNAL[signal]} columns for {signal}: {cure}.")
     warnings = []
-    for site, name in sites.items():
-        if site not in kept:
-            warnings.append(f"{name} is left out: it has no {SENSOR_OF_SIGNAL[signal]} columns.")
-        elif (site, "gyr") not in table.axes:
-            warnings.append(f"{name} has no gyro to tell stillness by, so its spikes include sensor noise.")
+    if lacking := [name for site, name in sites.items() if site not in kept]:
+        warnings.append(f"Left out, with no {SENSOR_OF_SIGNAL[signal]} columns: {', '.join(lacking)}.")
+    if any((site, "gyr") not in table.axes for site in kept):
+        warnings.append("There is no gyro to tell stillness by, so the spikes include sensor noise.")
     return kept, warnings
 
 
@@ -138,40 +153,66 @@ def _chosen_tasks(table: Table, wanted: str | None) -> list[tuple[str | None, sl
     return [(wanted, rows) for rows in chosen]
 
 
+def _spans(table: Table, present: Flags, clocks: list[RowClock]) -> list[tuple[slice, Ints, Floats]]:
+    """The rows of each run, with its knots."""
+    if len(clocks) + len(true_spans(present)) > MAX_RUNS:
+        raise too_many_gaps(table)
+    spans = []
+    for clock in clocks:
+        knots = clock.knot_row - clocks[0].knot_row[0]
+        for start, stop in knots[0] + true_spans(present[knots[0] : knots[-1]]):
+            index = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
+            spans.append((slice(start, stop), index - start, np.interp(index, knots, clock.knot_s)))
+    return spans
+
+
 def _runs(
     table: Table,
     axes: dict[str, Floats],
+    clipped: Flags,
     clocks: list[RowClock],
     signal: str,
     rate_hz: float,
     still_span_dps: float,
 ) -> list[Run]:
-    values = signal_of(axes, signal)
-    clipped = _clipped(axes[SENSOR_OF_SIGNAL[signal]], _NARROWEST_RANGE[SENSOR_OF_SIGNAL[signal]])
-    present = ~np.isnan(values)
-    if len(clocks) + len(true_spans(present)) > MAX_RUNS:
-        raise InputError(f"{table.path} has over {MAX_RUNS} gaps: export it with one whole sample a row.")
+    present = np.asarray(~np.isnan(axes[SENSOR_OF_SIGNAL[signal]]).any(axis=1))
     runs = []
-    for clock in clocks:
-        knots = clock.knot_row - clocks[0].knot_row[0]
-        for start, stop in knots[0] + true_spans(present[knots[0] : knots[-1]]):
-            index = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
-            own = {kind: whole[start:stop] for kind, whole in axes.items()}
-            still = np.zeros(stop - start, dtype=bool)
-            if "gyr" in own:
-                still = still_samples(norm(own["gyr"]), rate_hz=rate_hz, span_dps=still_span_dps)
-            knot_s = np.interp(index, knots, clock.knot_s)
-            runs.append(Run(index - start, knot_s, still, clipped[start:stop], values[start:stop], axes=own))
+    for rows, knot_index, knot_s in _spans(table, present, clocks):
+        own = {kind: whole[rows] for kind, whole in axes.items()}
+        values = signal_of(own, signal, knot_index[-1] / (knot_s[-1] - knot_s[0]))
+        if np.isnan(values[0]):  # one sample has no speed
+            continue
+        still = np.zeros(len(values), dtype=bool)
+        if "gyr" in own:
+            speed_dps = values if signal == "angular-speed" else norm(own["gyr"])
+            still = still_samples(speed_dps, rate_hz=rate_hz, span_dps=still_span_dps)
+        runs.append(Run(knot_index, knot_s, still, clipped[rows], values, axes=own))
     return runs
 
 
-def _clipped(axes: Floats, narrowest_range: float) -> Flags:
-    """A file does not give its sensor's range, but an axis that dwells on its extreme has reached it."""
-    clipped = np.zeros(len(axes), dtype=bool)
-    for axis in axes.T:
+def _channel_runs(
+    table: Table, kind: str, values: Floats, clocks: list[RowClock], rate_hz: float
+) -> list[Run]:
+    present = ~np.isnan(values[:, 0])
+    flat = true_spans(values[1:, 0] == values[:-1, 0])
+    for start, stop in flat[flat[:, 1] - flat[:, 0] >= _FLAT_S * rate_hz]:
+        present[start : stop + 1] = False
+    unflagged = np.zeros(len(values), dtype=bool)
+    return [
+        Run(knot_index, knot_s, unflagged[rows], unflagged[rows], axes={kind: values[rows]})
+        for rows, knot_index, knot_s in _spans(table, present, clocks)
+    ]
+
+
+def _clipped(axes: dict[str, Floats], kind: str, known_range: float | None) -> Flags:
+    """Few files give their sensor's range, but an axis that dwells on its extreme has reached it."""
+    clipped = np.zeros(len(axes[kind]), dtype=bool)
+    for axis in axes[kind].T if kind in _NARROWEST_RANGE else ():
         for extreme in (np.fmin.reduce(axis), np.fmax.reduce(axis)):
             at_extreme = axis == extreme
             dwells = np.count_nonzero(at_extreme[1:] & at_extreme[:-1]) >= _MIN_CLIPPED_STEPS
-            if dwells and abs(extreme) >= narrowest_range:
+            if abs(extreme) >= (
+                _NEAR_RANGE * known_range if known_range else _NARROWEST_RANGE[kind] if dwells else np.inf
+            ):
                 clipped |= at_extreme
     return clipped

@@ -1,40 +1,35 @@
 """Which unit a file's axes are in: from its header, from the user, or from clear evidence."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.formats.table import Table
+from micromove.formats.table import BIOSIGNALS, Table
 from micromove.formats.text import clean
 from micromove.measures.arrays import Floats
 from micromove.session.axes import norm
+from micromove.session.model import GRAVITY_MPS2
 
-GRAVITY_MPS2 = 9.80665
 TO_DPS = {"deg/s": 1.0, "rad/s": 180 / math.pi}
-_TO_MPS2 = {"m/s2": 1.0, "g": GRAVITY_MPS2}
+_TO_MPS2 = {"m/s2": 1.0, "g": GRAVITY_MPS2, "mg": GRAVITY_MPS2 / 1000}
+_TO_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_TO_MICROVOLTS = {"v": 1e6, "mv": 1e3, "millivolts": 1e3}
 _SPELLINGS = {
-    **dict.fromkeys(["deg/s", "deg/sec", "°/s", "dps", "degrees/s"], "deg/s"),
-    **dict.fromkeys(["rad/s", "rad/sec", "radians/s"], "rad/s"),
-    **dict.fromkeys(["m/s2", "m/s²", "m/s^2", "m/s/s"], "m/s2"),
-    "g": "g",
+    **dict.fromkeys(["deg/s", "deg/sec", "°/s", "dps", "degrees/s", "degreespersecond"], "deg/s"),
+    **dict.fromkeys(["rad/s", "rad/sec", "radians/s", "radianspersecond"], "rad/s"),
+    **dict.fromkeys(["m/s2", "m/s²", "m/s^2", "m/(s^2)", "m/s/s", "m/sec^2"], "m/s2"),
+    **dict.fromkeys(["m", "meters", "metres"], "m"),
+    **{unit: unit for unit in ("g", "mg", "cm", "mm")},
 }
+_COUNTS = ("no_units", "counts", "lsb", "raw")
+_EVIDENCE_ROWS = 1_000_000
 _SUSTAINED_LIMIT_RAD_S = 35  # 2000 deg/s: no body part turns this fast for 1% of a recording
 _GYRO_LIMIT_DPS = 4600  # past the range of wearable gyros
 _STEP_S = 0.25
 _MIN_SWING_DEG = 20  # without turning, this would take a jolt of 0.36 g
 _MIN_SWINGS = 10
 _SWING_FACTOR = 3  # the two units lie a factor of 57 apart
-
-
-@dataclass(frozen=True)
-class Scales:
-    """Factors to deg/s and m/s² for each of a table's sensors, and how they were found."""
-
-    factors: dict[tuple[str, str], float]
-    gyro_unit: str | None
-    warnings: list[str]
 
 
 def gyro_unit_named(text: str, where: str) -> str:
@@ -48,40 +43,57 @@ def _unit_named(text: str, units: dict[str, float], where: str) -> str:
     return unit
 
 
-def find_scales(table: Table, gyro_unit: str | None, rate_hz: float) -> Scales:
-    factors = dict.fromkeys(table.axes, 1.0)
-    warnings: list[str] = []
-    gyro_units: set[str] = set()
+def convert_units(table: Table, gyro_unit: str | None, rate_hz: float) -> None:
+    """In place, to deg/s, m/s², m and µV. `table.units` then names the unit that each gyro came in."""
+    factors = {}
+    units = {}
     inferred_gyro = inferred_acc = None
     for sensor, axes in table.axes.items():
         site, kind = sensor
         stated, where = table.units.get(sensor), f"The unit of {site}_{kind} in {table.path}"
-        if kind == "gyr":
+        if stated in _COUNTS and kind in ("gyr", "acc"):
+            raise InputError(f"{table.path} holds uncalibrated counts: export it in physical units.")
+        if kind == "gyr" and stated == "derived":
+            units[sensor] = stated
+        elif kind == "gyr":
             if stated:
                 unit = gyro_unit_named(stated, where)
                 if gyro_unit not in (None, unit):
-                    raise InputError(f"{where} is {unit} by its header: leave out the gyro unit {gyro_unit}.")
+                    raise InputError(
+                        f"{where} is {unit} by its header or format: leave out the gyro unit {gyro_unit}."
+                    )
             else:
-                unit = inferred_gyro = inferred_gyro or _table_gyro_unit(table, gyro_unit, rate_hz, warnings)
-            factors[sensor] = TO_DPS[unit]
-            gyro_units.add(unit)
+                unit = inferred_gyro = inferred_gyro or _table_gyro_unit(
+                    table, gyro_unit, rate_hz, table.warnings
+                )
+            factors[sensor], units[sensor] = TO_DPS[unit], unit
             _check_range(table, site, axes, unit)
         elif kind == "acc":
             if stated:
                 unit = _unit_named(stated, _TO_MPS2, where)
             else:
-                unit = inferred_acc = inferred_acc or _table_acc_unit(table, rate_hz, warnings)
+                unit = inferred_acc = inferred_acc or _table_acc_unit(table, rate_hz, table.warnings)
             factors[sensor] = _TO_MPS2[unit]
-    return Scales(factors, ", ".join(sorted(gyro_units)) or None, warnings)
+        elif kind == "pos":
+            if not stated:
+                raise InputError(f"{where} is not given: end its columns' names with (m) or (mm).")
+            factors[sensor] = _TO_METRES[_unit_named(stated, _TO_METRES, where)]
+        elif kind in BIOSIGNALS:
+            factors[sensor] = _TO_MICROVOLTS.get(stated or "", 1)
+    for sensor, factor in factors.items():
+        table.axes[sensor] *= factor
+        if sensor in table.ranges:
+            table.ranges[sensor] *= factor
+    table.units = units
 
 
 def _check_range(table: Table, site: str, axes: Floats, unit: str) -> None:
-    beyond = (np.abs(axes) > _GYRO_LIMIT_DPS / TO_DPS[unit]).any(axis=1)
+    limit = _GYRO_LIMIT_DPS / TO_DPS[unit]
+    beyond = ((axes > limit) | (axes < -limit)).any(axis=1)
     if beyond.any():
-        row = beyond.argmax()
-        speed = np.nanmax(np.abs(axes[row]))
+        row = int(beyond.argmax())
         raise InputError(
-            f"{table.path}, line {table.lines[row]}: {site} turns at {speed:g} {unit}, "
+            f"{table.where(row)}: {site} turns at {np.nanmax(np.abs(axes[row])):g} {unit}, "
             "past any wearable gyro's range; check --gyro-unit, calibrate raw counts, or empty that cell."
         )
 
@@ -108,7 +120,7 @@ def _gyro_evidence(table: Table, rate_hz: float) -> tuple[str | None, str]:
     if any(np.mean(norm(axes) > _SUSTAINED_LIMIT_RAD_S) > 0.01 for axes in gyros.values()):
         return "deg/s", "no body part turns that many rad/s"
     ratios = [
-        _swing_ratios(axes, table.axes[site, "acc"], rate_hz)
+        _swing_ratios(axes[:_EVIDENCE_ROWS], table.axes[site, "acc"][:_EVIDENCE_ROWS], rate_hz)
         for site, axes in gyros.items()
         if (site, "acc") in table.axes and _unit_of_gravity([table.axes[site, "acc"]], rate_hz)
     ]
@@ -135,8 +147,8 @@ def _table_acc_unit(table: Table, rate_hz: float, warnings: list[str]) -> str:
         axes for sensor, axes in table.axes.items() if sensor[1] == "acc" and sensor not in table.units
     ]
     unit = _unit_of_gravity(unnamed, rate_hz)
-    if unit == "g":
-        warnings.append("The accelerometer was read in g, because gravity measures about 1 in it.")
+    if unit in ("g", "mg"):
+        warnings.append(f"The accelerometer was read in {unit}, because of the size of gravity in it.")
     elif unit is None:
         warnings.append(
             "The accelerometer shows no gravity to tell its unit by, and was read in m/s2. Spike amplitudes "

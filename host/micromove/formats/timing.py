@@ -1,4 +1,4 @@
-"""From a time column or a stated rate to the clock of each stretch of rows without a gap."""
+"""From a time column, a counter or a stated rate to the clock of each stretch of rows without a gap."""
 
 import itertools
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.table import Table
-from micromove.measures.arrays import Flags, Floats, Ints
+from micromove.measures.arrays import Floats, Ints
 from micromove.session.axes import rates_differ
 
 MIN_RATE_HZ, MAX_RATE_HZ = 5, 5000
+MAX_RUNS = 100_000
 _GAP_PERIODS = 1.5
 _KNOT_SAMPLES = 512
 
@@ -30,62 +31,78 @@ def checked_rate(rate_hz: float, what: str) -> float:
 
 
 def table_rate_hz(table: Table, stated_hz: float | None) -> float:
-    """The rate that the time column shows, else the stated one."""
+    """The rate that the time column shows, else the user's, else the file's."""
     if table.time_s is None:
-        if stated_hz is None:
+        if stated_hz and table.rate_hz and rates_differ(stated_hz, table.rate_hz):
+            raise _not_that_rate(f"The header of {table.path}", table.rate_hz, stated_hz)
+        if not (rate_hz := stated_hz or table.rate_hz):
             raise InputError(
-                f"{table.path} has no column named time: give its rate with --rate HZ "
-                "(rate_hz in a manifest)."
+                f"{table.path} gives no time and no rate: give it with --rate HZ (rate_hz in a manifest)."
             )
-        return stated_hz
-    steps = np.concatenate([_steps(table, table.time_s, rows) for _, rows in table.tasks])
-    if not steps.size:
+        return checked_rate(rate_hz, f"The rate of {table.path}")
+    spans_s, counts = 0.0, 0
+    usual_s = [
+        np.median(np.diff(table.time_s[rows][:200_001]))
+        for _, rows in table.tasks
+        if rows.stop - rows.start > 1
+    ]
+    for _, rows in table.tasks if usual_s else ():
+        steps = np.diff(table.time_s[rows])
+        gaps = _gaps(steps, float(np.median(usual_s)))
+        spans_s, counts = spans_s + steps.sum() - steps[gaps].sum(), counts + len(steps) - len(gaps)
+    if spans_s <= 0:
         raise InputError(f"{table.path} has too few samples to tell its rate by: export a longer recording.")
-    rate_hz = 1 / float(steps[~_is_gap(steps, float(np.median(steps)))].mean())
+    rate_hz = counts / float(spans_s)
     if not MIN_RATE_HZ <= round(rate_hz, 3) <= MAX_RATE_HZ:
         raise InputError(
             f"The time column of {table.path} gives {rate_hz:.3g} Hz, outside {MIN_RATE_HZ} to "
-            f"{MAX_RATE_HZ}: if it is not in seconds, name it time_ms, time_us or time_ns."
+            f"{MAX_RATE_HZ}: if it is not in seconds, say so with --map time=time_ms, time_us or time_ns."
         )
     if stated_hz is not None and rates_differ(rate_hz, stated_hz):
-        raise InputError(
-            f"The time column of {table.path} gives {rate_hz:.4g} Hz, not {stated_hz:g}: leave the rate out, "
-            "or use --resample to change it."
-        )
+        raise _not_that_rate(f"The time column of {table.path}", rate_hz, stated_hz)
     return rate_hz
 
 
 def row_clocks(table: Table, rows: slice, rate_hz: float) -> list[RowClock]:
-    time_s = table.time_s
-    if time_s is None:
+    if table.time_s is not None:
+        time_s = table.time_s[rows]
+        after_gaps = 1 + _gaps(np.diff(time_s), 1 / rate_hz)
+    elif table.counter is not None:
+        time_s = table.counter[rows] / rate_hz
+        after_gaps = 1 + np.flatnonzero(np.diff(table.counter[rows]) > _GAP_PERIODS)
+    else:
         return [RowClock(np.array([rows.start, rows.stop]), np.array([0, rows.stop - rows.start]) / rate_hz)]
-    after_gaps = rows.start + 1 + np.flatnonzero(_is_gap(np.diff(time_s[rows]), 1 / rate_hz))
-    borders = [rows.start, *after_gaps.tolist(), rows.stop]
-    return [_fit(time_s[start:stop], start, rate_hz) for start, stop in itertools.pairwise(borders)]
+    if len(after_gaps) > MAX_RUNS:
+        raise too_many_gaps(table)
+    borders = itertools.pairwise([0, *after_gaps.tolist(), len(time_s)])
+    return [_fit(time_s[start:stop], rows.start + start, rate_hz) for start, stop in borders]
 
 
-def _steps(table: Table, time_s: Floats, rows: slice) -> Floats:
-    steps = np.diff(time_s[rows])
-    if (steps <= 0).any():
-        line = table.lines[rows.start + 1 + (steps <= 0).argmax()]
-        raise InputError(
-            f"{table.path}, line {line}: time repeats or goes back; correct it, or remove the time column "
-            "and give --rate."
-        )
-    return steps
+def too_many_gaps(table: Table) -> InputError:
+    return InputError(f"{table.path} has over {MAX_RUNS} gaps: export it with one whole sample a row.")
 
 
-def _is_gap(steps: Floats, period_s: float) -> Flags:
+def _not_that_rate(what: str, own_hz: float, stated_hz: float) -> InputError:
+    return InputError(
+        f"{what} gives {own_hz:.4g} Hz, not {stated_hz:g}: leave the rate out, "
+        "or use --resample to change it."
+    )
+
+
+def _gaps(steps: Floats, period_s: float) -> Ints:
     """A long step is a gap, unless a short one beside it makes up for it: that is one late timestamp."""
-    beside = np.pad(steps, 1, constant_values=period_s)
-    shortest = np.minimum(beside[:-2], beside[2:])
-    return (steps > _GAP_PERIODS * period_s) & (steps + shortest > (_GAP_PERIODS + 1) * period_s)
+    long = np.flatnonzero(steps > _GAP_PERIODS * period_s)
+    before = np.where(long > 0, steps[long - 1], period_s)
+    after = np.where(long + 1 < len(steps), steps[np.minimum(long + 1, len(steps) - 1)], period_s)
+    return long[steps[long] + np.minimum(before, after) > (_GAP_PERIODS + 1) * period_s]
 
 
 def _fit(time_s: Floats, first_row: int, rate_hz: float) -> RowClock:
     """A steady clock where that is within half a sample of every timestamp, else one that follows them."""
     count = len(time_s)
     period_s = (time_s[-1] - time_s[0]) / (count - 1) if count > _KNOT_SAMPLES else 1 / rate_hz
-    steady = np.abs(time_s - np.linspace(time_s[0], time_s[-1], count)).max() < period_s / 2
+    departure_s = np.linspace(time_s[0], time_s[-1], count)
+    departure_s -= time_s
+    steady = max(departure_s.max(), -departure_s.min()) < period_s / 2
     knots = np.arange(0, count, count if steady else _KNOT_SAMPLES)
     return RowClock(first_row + np.append(knots, count), np.append(time_s[knots], time_s[-1] + period_s))

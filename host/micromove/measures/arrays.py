@@ -48,6 +48,6 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
-def true_spans(flags: Flags) -> Ints:
+def true_spans(flags: Flags | np.bool_) -> Ints:
     """[span, 2]: where each stretch of True starts, and where it stops (excluded)."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Flags, Floats, Ints, as_count, as_floats, frozen
+from micromove.measures.arrays import Flags, Floats, Ints, as_count, as_floats, frozen, true_spans
 
 EDGE_P = 0.01
 _MIN_ROWS = 4  # one more than the full model's coefficients
@@ -20,7 +20,7 @@ class GrangerLags:
     """Matrices [source, target]. Where there is no result (the diagonal too): NaN, with lag and rows 0."""
 
     gc: Floats  # at the optimal lag
-    lag: Ints  # in samples; it means something only for an edge
+    lag: Ints  # in samples, or peaks; it means something only for an edge
     p: Floats  # corrected for the number of lags
     rows: Ints  # rows behind the fit at the optimal lag
 
@@ -47,18 +47,25 @@ class _Sums(NamedTuple):
     yy: Floats
 
 
-def granger_lags(trains: ArrayLike, *, max_lag: int) -> GrangerLags:
+def granger_lags(trains: ArrayLike, *, max_lag: int, lag_unit: str = "samples") -> GrangerLags:
     """Find, for every ordered pair of `trains[node, sample]`, the lag that best predicts the target.
 
     At each lag `l` from 1 to `max_lag`, `x[n] ~ 1 + x[n-l]` and `x[n] ~ 1 + x[n-l] + y[n-l]` are fitted
     by least squares over the pair's rows without NaN, and `GC = ln(RSS_restricted / RSS_full)`
     (Bermperidis et al. 2021). `p` is chi-square with 1 degree of freedom on `rows * GC`, Sidak-corrected
     for `max_lag` tries. The paper takes any `GC > 0` as causal, which also holds between strangers.
+
+    With `lag_unit="peaks"` the nodes' sequences of amplitudes take the trains' place. Their indices drift
+    apart in time, so this finds few true edges.
     """
     from scipy.special import erfc
 
     values = as_floats("trains", trains, shape=("node", "sample"))
     max_lag = as_count("max_lag", max_lag)
+    if lag_unit not in ("samples", "peaks"):
+        raise InputError(f"lag_unit is {lag_unit!r}: pass 'samples' or 'peaks'.")
+    if lag_unit == "peaks":
+        values = _peak_sequences(values, max_lag)
     nodes, samples = values.shape
     if nodes < 2 or samples < max(max_lag + _MIN_ROWS, nodes):
         raise InputError(
@@ -85,6 +92,20 @@ def granger_lags(trains: ArrayLike, *, max_lag: int) -> GrangerLags:
     with np.errstate(divide="ignore"):
         p = -np.expm1(max_lag * np.log1p(-erfc(np.sqrt(rows * gc / 2))))
     return GrangerLags(frozen(gc), frozen(lag), frozen(p), frozen(rows))
+
+
+def _peak_sequences(trains: Floats, max_lag: int) -> Floats:
+    """Counting starts again after any node's gap, and no lag reaches across it."""
+    pieces = [np.empty((len(trains), 0))]
+    for start, stop in true_spans(~np.isnan(trains).any(axis=0)):
+        amplitudes = [own[own > 0] for own in trains[:, start:stop]]
+        shortest = min(map(len, amplitudes), default=0)
+        if shortest > max_lag:
+            pieces += [
+                np.array([own[:shortest] for own in amplitudes]),
+                np.full((len(trains), max_lag), np.nan),
+            ]
+    return np.hstack(pieces[:-1] or pieces)
 
 
 def _whole_sums(values: Floats, max_lag: int) -> Iterator[_Sums]:

@@ -7,7 +7,7 @@ import numpy as np
 from micromove.errors import InputError
 from micromove.measures.arrays import Flags, Floats
 from micromove.measures.entropy import approximate_entropy, embedding_delays
-from micromove.measures.gamma import MIN_SPIKES
+from micromove.measures.gamma import MIN_SPIKES, fit_gamma
 
 WINDOW_S = 7.8125  # the paper's 1000 samples at 128 Hz
 MIN_PRESENT_SHARE = 0.9
@@ -23,6 +23,16 @@ class Window:
     autonomy: float  # approximate entropy of the binary train, nats
     delay: int  # samples
     amplitudes: Floats
+    start: int  # its first sample
+    samples: int  # those that are not masked
+
+    @property
+    def nsr(self) -> float:
+        """NaN if the amplitudes are all alike."""
+        try:
+            return fit_gamma(self.amplitudes).scale
+        except InputError:
+            return np.nan
 
 
 def window_samples(rate_hz: float) -> int:
@@ -41,18 +51,25 @@ def usable(trains: Floats) -> Flags:
     return np.asarray((present >= MIN_PRESENT_SHARE * trains.shape[-1]) & (spikes >= MIN_SPIKES))
 
 
-def measure_windows(train: Floats, *, samples: int) -> list[Window]:
-    """Cut an amplitude train into windows of `samples`, and measure the usable ones."""
+def measure_windows(train: Floats, *, samples: int, first: int = 0) -> list[Window]:
+    """Cut an amplitude train into windows of `samples`, and measure the usable ones.
+
+    `first` numbers its first sample.
+    """
     trains = train[: len(train) // samples * samples].reshape(-1, samples)
-    trains = trains[usable(trains)]
+    kept = np.flatnonzero(usable(trains))
+    trains, starts = trains[kept], (first + kept * samples).tolist()
     binary = binary_train(trains)
     windows = []
-    for amplitude, bits, delay in zip(trains, binary, embedding_delays(binary).tolist(), strict=True):
+    for start, amplitude, bits, delay in zip(
+        starts, trains, binary, embedding_delays(binary).tolist(), strict=True
+    ):
         amplitudes = amplitude[amplitude > 0]
-        m = round(np.count_nonzero(~np.isnan(bits)) / amplitudes.size)
+        present = int(np.count_nonzero(~np.isnan(bits)))
+        m = round(present / amplitudes.size)
         try:
             autonomy = approximate_entropy(bits, m=min(max(m, _MIN_M), _MAX_M), delay=delay)
         except InputError:  # at a low rate, the templates can be longer than the window
             continue
-        windows.append(Window(autonomy, delay, amplitudes))
+        windows.append(Window(autonomy, delay, amplitudes, start, present))
     return windows

@@ -33,7 +33,7 @@ class Run:
     clipped: NDArray[np.bool_]  # [sample]
     signal: NDArray[np.float64] | None = None  # [sample]; None at level `spikes`
     unit_spikes: UnitSpikes | None = None  # None for files
-    # "gyr" deg/s, "acc" m/s², "mag" as the source gave it; each [sample, 3], NaN where not read
+    # "gyr" deg/s, "acc" m/s², "mag" as the source gave it, "pos" m; each [sample, 3], NaN where not read
     axes: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     # Why the run has no place on the session's clock. Its knots then give durations only: it counts in
     # the node's own measures and coverage, and in no task and no pair.
@@ -110,7 +110,7 @@ class Session:
     duration_s: float
     nominal_rate_hz: float
     method: str  # peak or deviation
-    signal: str  # angular-speed or acceleration
+    signal: str  # a key of `axes.SENSOR_OF_SIGNAL`
     source: str  # units or files
     id: str | None = None  # None until stored
     synthetic: bool = False
@@ -120,5 +120,7 @@ class Session:
     markers: tuple[Marker, ...] = ()
     warnings: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)  # JSON values
+    # EEG and ECG, each with runs whose `axes` hold one column in µV under that kind, and no signal.
+    channels: Mapping[str, Node] = field(default_factory=dict)
     # The recording as it came, if this one was resampled from it. A study stores that one.
     resampled_from: "Session | None" = None

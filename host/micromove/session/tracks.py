@@ -34,6 +34,7 @@ class Track:
     pairable: Ints  # the same without the second on each side of any stillness
     index: Ints  # of each spike
     amplitude: Floats
+    peak: Floats
     knot_index: Floats
     knot_s: Floats
     samples: int  # recorded ones, still or not
@@ -49,10 +50,12 @@ class Track:
     def time_s(self, index: Ints) -> Floats:
         return np.asarray(np.interp(index, self.knot_index, self.knot_s))
 
+    def follows(self) -> Flags:
+        """For each spike but the first, whether no masked sample lies between it and the one before."""
+        return np.asarray(np.diff(np.searchsorted(self.moving[:, 0], self.index, side="right")) == 0)
+
     def intervals_s(self) -> Floats:
-        """Between successive spikes that have no masked sample between them."""
-        span = np.searchsorted(self.moving[:, 0], self.index, side="right")
-        return np.asarray(np.diff(self.time_s(self.index))[span[1:] == span[:-1]])
+        return np.asarray(np.diff(self.time_s(self.index))[self.follows()])
 
     def windows(self, nominal_rate_hz: float) -> list[Window]:
         samples = window_samples(nominal_rate_hz)
@@ -63,7 +66,7 @@ class Track:
             train = _train(
                 min(step, end - start), self.moving - start, self.index[own] - start, self.amplitude[own]
             )
-            windows += measure_windows(train, samples=samples)
+            windows += measure_windows(train, samples=samples, first=start)
         return windows
 
     def on_grid(self, start_s: float, rate_hz: float, samples: int) -> Floats:
@@ -137,13 +140,14 @@ def _join(session: Session, pieces: list[tuple[Run, int, int]]) -> Track:
     ]
     moving, still = np.zeros((2, end), dtype=bool)
     signal = np.full(0 if all(from_unit) else end, np.nan)
-    indexes, amplitudes = [], []
+    indexes, amplitudes, peaks = [], [], []
     for (run, start, stop), place, use_unit in zip(pieces, places, from_unit, strict=True):
         still[place], moving[place] = run.still[start:stop], ~run.still[start:stop]
         if use_unit and run.unit_spikes is not None:
             own = slice(*np.searchsorted(run.unit_spikes.index, [start, stop]))
             indexes.append(run.unit_spikes.index[own] - start + place.start)
             amplitudes.append(run.unit_spikes.amplitude[own])
+            peaks.append(run.unit_spikes.peak[own])
         elif run.signal is not None:
             signal[place] = np.where(moving[place], run.signal[start:stop], np.nan)
     spikes = extract_mms(signal, method=session.method)  # in one call, so that the part has one mu
@@ -159,6 +163,7 @@ def _join(session: Session, pieces: list[tuple[Run, int, int]]) -> Track:
         pairable=_clear_of_stillness(moving, still, round(session.nominal_rate_hz)),
         index=index[order],
         amplitude=amplitude[order],
+        peak=np.concatenate([*peaks, spikes.peak])[order],
         knot_index=np.concatenate(knot_index).astype(np.float64),
         knot_s=np.maximum.accumulate(np.concatenate(knot_s)),  # clock fits of two boots may overlap a little
         samples=samples,

@@ -1,5 +1,6 @@
 """A session, rebuilt from the blocks and clock exchanges that the study keeps as they came."""
 
+import hashlib
 import json
 import math
 from collections import defaultdict
@@ -17,6 +18,7 @@ from micromove.study.placement import Placed, boot_of, place
 from micromove.study.stretches import Block, build_run, crop
 from micromove.study.timeline import Boot, fit_clocks
 from micromove.study.units import wearer
+from shared_spec import codes
 from shared_spec.blocks import Header
 from shared_spec.record import ProtocolError
 
@@ -109,7 +111,7 @@ def load_session(database: Database, session_id: str) -> Session:
             )
         ),
         warnings=(*details.get("warnings", ()), *warnings, *clock_warnings),
-        provenance=details.get("provenance", {}),
+        provenance={**details.get("provenance", {}), **_block_facts(sources)},
     )
 
 
@@ -170,6 +172,23 @@ def _presses_utc_s(source: _Source) -> Iterator[float]:
         for block, utc_s in zip(part.blocks, part.knot_utc_s.tolist(), strict=False):
             if part.dated:
                 yield from (utc_s + offset * block.header.period_ns / 1e9 for offset in block.marker_offsets)
+
+
+def _block_facts(sources: list[_Source]) -> dict[str, Any]:
+    """The hash is of the blocks' own checksums, node by node."""
+    digest = hashlib.sha256(b"".join(block.checksum for source in sources for block in source.blocks))
+    spans = sorted(
+        {
+            block.header.still_span * block.header.gyro_range_dps
+            for source in sources
+            for block in source.blocks
+        }
+    )
+    step_dps = codes.GYRO_MICRODPS_PER_RANGE_DPS * 1e-6 / (1 << codes.SIGNAL_SHIFT)
+    return {
+        "blocks_sha256": digest.hexdigest(),
+        "still_spans_dps": [round(span * step_dps, 3) for span in spans],
+    }
 
 
 def _spans_us(sources: list[_Source]) -> dict[Boot, tuple[int, int]]:

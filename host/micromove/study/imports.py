@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def add_sessions(
     try:
         folder.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".importing-", dir=folder) as scratch:
-            staged = [_stage(session, database, Path(scratch)) for session in sessions]
+            staged = list(map(partial(_stage, database=database, scratch=Path(scratch)), sessions))
             with database.transaction() as sql:
                 imported = [_insert(sql, *item) for item in staged]
                 _set_attributes(sql, attributes or {})
@@ -88,7 +89,7 @@ def signals_path(database: Database, session_id: str) -> Path:
 
 def signals_problem(path: Path, checksum: str) -> str | None:
     try:
-        signals.read(path, checksum)
+        signals.verify(path, checksum)
     except StudyError as error:
         return str(error)
     return None
@@ -99,9 +100,10 @@ def _stage(session: Session, database: Database, scratch: Path) -> tuple[Session
 
     Returns the session without them, its checksum and its nodes' rows.
     """
-    if not session.nodes or not all(node.participant for node in session.nodes.values()):
+    nodes = dict(session.nodes or session.channels)
+    if not nodes or not all(node.participant for node in nodes.values()):
         raise InputError("A stored session needs a participant for each node: read it with participant=ID.")
-    refuse_forgotten(database, {str(node.participant) for node in session.nodes.values()})
+    refuse_forgotten(database, {str(node.participant) for node in nodes.values()})
     arrays = signals.pack(session)
     checksum = signals.checksum(arrays)
     session_id = checksum[:_ID_DIGITS]
@@ -116,10 +118,10 @@ def _stage(session: Session, database: Database, scratch: Path) -> tuple[Session
             sum(run.end_s - run.start_s for run in node.runs),
             sum(int(run.still.sum()) / run.rate_hz for run in node.runs),
         )
-        for node in session.nodes.values()
+        for node in nodes.values()
     ]
-    nodes = {name: replace(node, runs=()) for name, node in session.nodes.items()}
-    return replace(session, id=session_id, nodes=nodes, resampled_from=None), checksum, rows
+    nodes = {name: replace(node, runs=()) for name, node in nodes.items()}
+    return replace(session, id=session_id, nodes=nodes, channels={}, resampled_from=None), checksum, rows
 
 
 def _insert(sql: sqlite3.Connection, session: Session, checksum: str, nodes: list[Any]) -> Imported:

@@ -1,13 +1,14 @@
 """The file that keeps an imported session's signals: NumPy arrays and a JSON layout in one `.npz`."""
 
 import hashlib
+import io
 import json
 import os
 import zipfile
 import zlib
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -23,26 +24,29 @@ _NODE_FIELDS = ("site", "participant", "level", "clock")
 _RUN_ARRAYS = {"knot_index": "<i8", "knot_s": "<f8", "still": "?", "clipped": "?"}
 
 Arrays = dict[str, NDArray[Any]]
+Pieces = dict[str, list[NDArray[Any]]]  # an array's parts, never joined in memory
+_ROWS_AT_ONCE = 1 << 16
 
 
-def pack(session: Session) -> Arrays:
+def pack(session: Session) -> Pieces:
     """All that decides the session's figures, and nothing else: a renamed file packs the same."""
     original = session.resampled_from or session
-    arrays: Arrays = {}
+    pieces: Pieces = {}
     nodes = []
-    for number, (name, node) in enumerate(original.nodes.items()):
+    for number, (name, node) in enumerate([*original.nodes.items(), *original.channels.items()]):
         runs = []
-        parts: dict[str, list[NDArray[Any]]] = {}
         for run in node.runs:
-            stored = _run_arrays(run, original.signal)
+            stored = _run_arrays(run, original.signal if number < len(original.nodes) else None)
             runs.append(
                 {"rows": {key: len(array) for key, array in stored.items()}, "unaligned": run.unaligned}
             )
             for key, array in stored.items():
-                parts.setdefault(key, []).append(array)
-        arrays |= {f"{number}.{key}": np.concatenate(pieces) for key, pieces in parts.items()}
+                pieces.setdefault(f"{number}.{key}", []).append(array)
         facts = {field: getattr(node, field) for field in _NODE_FIELDS}
-        nodes.append({"name": name, **facts, "gaps": [asdict(gap) for gap in node.gaps], "runs": runs})
+        gaps = [asdict(gap) for gap in node.gaps]
+        nodes.append(
+            {"name": name, **facts, "is_channel": number >= len(original.nodes), "gaps": gaps, "runs": runs}
+        )
     layout = {
         "format": FORMAT_VERSION,
         **{field: getattr(original, field) for field in _SESSION_FIELDS},
@@ -51,45 +55,72 @@ def pack(session: Session) -> Arrays:
         "markers": [asdict(marker) for marker in original.markers],
         "nodes": nodes,
     }
-    return {"layout": np.frombuffer(json.dumps(layout).encode(), dtype=np.uint8), **arrays}
+    return {"layout": [np.frombuffer(json.dumps(layout).encode(), dtype=np.uint8)], **pieces}
 
 
-def checksum(arrays: Arrays) -> str:
+def checksum(pieces: Pieces) -> str:
     digest = hashlib.sha256()
-    for key, array in sorted(arrays.items()):
-        digest.update(f"{key} {array.dtype.str} {array.shape}".encode())
-        digest.update(np.ascontiguousarray(array).data)
+    for key in sorted(pieces):
+        for data in _npy(pieces[key]):
+            digest.update(data)
     return digest.hexdigest()
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, pieces: Pieces) -> None:
     with path.open("wb") as file:
-        np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for key in sorted(pieces):
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    member.writelines(_npy(pieces[key]))
         file.flush()
         os.fsync(file.fileno())
 
 
+def verify(path: Path, expected_checksum: str) -> None:
+    for _ in _members(path, expected_checksum, keep=False):
+        pass
+
+
 def read(path: Path, expected_checksum: str) -> Arrays:
+    arrays = {}
+    for key, data in list(_members(path, expected_checksum, keep=True)):
+        header = io.BytesIO(data[:4096])
+        np.lib.format.read_magic(header)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(header)
+        arrays[key] = np.frombuffer(data, dtype, offset=header.tell()).reshape(shape)
+    return arrays
+
+
+def _npy(parts: list[NDArray[Any]]) -> Iterator[bytes]:
+    """The bytes of one .npy file."""
+    dtype, header = np.result_type(*{part.dtype for part in parts}), io.BytesIO()
+    shape = (sum(map(len, parts)), *parts[0].shape[1:])
+    np.lib.format.write_array_header_1_0(header, {"descr": dtype.str, "fortran_order": False, "shape": shape})
+    yield header.getvalue()
+    for part in parts:
+        for start in range(0, len(part), _ROWS_AT_ONCE):
+            yield part[start : start + _ROWS_AT_ONCE].astype(dtype, copy=False).tobytes()
+
+
+def _members(path: Path, expected_checksum: str, *, keep: bool) -> Iterator[tuple[str, bytearray]]:
+    """The checksum is tested after the last."""
     cure = "import its files again, or restore it from a backup"
+    digest = hashlib.sha256()
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = {key: np.asarray(archive[key]) for key in archive.files}
+        with zipfile.ZipFile(path) as archive:
+            for name in archive.namelist():
+                data = bytearray()
+                with archive.open(name) as member:
+                    while some := member.read(1 << 20):
+                        digest.update(some)
+                        data += some if keep else b""
+                yield name.removesuffix(".npy"), data
     except FileNotFoundError as error:
         raise StudyError(f"The signals of session {path.stem} are missing ({path}): {cure}.") from error
-    except (
-        OSError,
-        ValueError,
-        EOFError,
-        RuntimeError,
-        SyntaxError,
-        TokenError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
-        arrays = {}
-    if checksum(arrays) != expected_checksum:
+    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        digest.update(b"unreadable")
+    if digest.hexdigest() != expected_checksum:
         raise StudyError(f"The signals of session {path.stem} are damaged ({path}): {cure}.")
-    return arrays
 
 
 def unpack(arrays: Arrays, **facts: Any) -> Session:
@@ -100,7 +131,8 @@ def unpack(arrays: Arrays, **facts: Any) -> Session:
             f"These signals have format {layout['format']} and this micromove reads up to {FORMAT_VERSION}: "
             "upgrade micromove to open them."
         )
-    nodes = {}
+    nodes: dict[str, Node] = {}
+    channels: dict[str, Node] = {}
     for number, node in enumerate(layout["nodes"]):
         runs = []
         used: dict[str, int] = {}
@@ -110,14 +142,23 @@ def unpack(arrays: Arrays, **facts: Any) -> Session:
                 start = used.get(key, 0)
                 own[key], used[key] = arrays[f"{number}.{key}"][start : start + rows], start + rows
             fields = {key: own.pop(key) for key in _RUN_ARRAYS}
-            signal = own.pop("signal") if "signal" in own else signal_of(own, layout["signal"])
-            runs.append(Run(**fields, signal=signal, unit_spikes=None, axes=own, unaligned=run["unaligned"]))
+            one = Run(
+                **fields,
+                signal=own.pop("signal", None),
+                unit_spikes=None,
+                axes=own,
+                unaligned=run["unaligned"],
+            )
+            if one.signal is None and not node["is_channel"]:
+                one = replace(one, signal=signal_of(own, layout["signal"], one.rate_hz))
+            runs.append(one)
         gaps = tuple(Gap(**gap) for gap in node["gaps"])
-        nodes[node["name"]] = Node(
+        (channels if node["is_channel"] else nodes)[node["name"]] = Node(
             **{field: node[field] for field in _NODE_FIELDS}, runs=tuple(runs), gaps=gaps
         )
     session = Session(
         nodes=nodes,
+        channels=channels,
         source="files",
         segments=tuple(Segment(**segment) for segment in layout["segments"]),
         markers=tuple(Marker(**marker) for marker in layout["markers"]),
@@ -127,15 +168,17 @@ def unpack(arrays: Arrays, **facts: Any) -> Session:
     return session if layout["resample_hz"] is None else resample(session, layout["resample_hz"])
 
 
-def _run_arrays(run: Run, signal: str) -> Arrays:
-    if run.signal is None or run.unit_spikes is not None:
+def _run_arrays(run: Run, signal: str | None) -> Arrays:
+    """`signal` is None for a channel of EEG or ECG."""
+    if (signal and run.signal is None) or run.unit_spikes is not None:
         raise InputError(
             "Only sessions read from files can be imported: collect a unit's data into the study."
         )
     arrays = {key: np.asarray(getattr(run, key), dtype=dtype) for key, dtype in _RUN_ARRAYS.items()}
-    arrays |= {kind: np.asarray(axes, dtype="<f8") for kind, axes in run.axes.items()}
-    if SENSOR_OF_SIGNAL[signal] not in run.axes or not np.array_equal(
-        run.signal, signal_of(run.axes, signal)
-    ):
-        arrays["signal"] = np.asarray(run.signal, dtype="<f8")
+    arrays |= run.axes
+    if signal and run.signal is not None:
+        follows = SENSOR_OF_SIGNAL[signal] in run.axes and np.array_equal(
+            run.signal, signal_of(run.axes, signal, run.rate_hz)
+        )
+        arrays |= {} if follows else {"signal": run.signal}
     return arrays

@@ -19,6 +19,7 @@ class Block:
     sections: dict[int, bytes]
     spikes: NDArray[np.int32]  # [offset, amplitude code, peak] by spike
     received_utc_s: float
+    checksum: bytes
     calibration: Calibration | None = None  # at level raw
 
     @classmethod
@@ -27,7 +28,9 @@ class Block:
         spikes = blocks.decode_spikes(sections.pop(blocks.SECTION_SPIKES, b""))
         stored = sections.get(blocks.SECTION_CALIBRATION)
         calibration = Calibration.unpack(stored) if stored else None
-        return cls(header, sections, np.array(spikes).astype(np.int32), received_utc_s, calibration)
+        return cls(
+            header, sections, np.array(spikes).astype(np.int32), received_utc_s, data[-4:], calibration
+        )
 
     @property
     def marker_offsets(self) -> tuple[int, ...]:

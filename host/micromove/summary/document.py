@@ -1,69 +1,84 @@
 """Assemble the summary document: the session's facts, then its figures as a whole and per task."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-import numpy as np
-
-from micromove.measures.arrays import Flags
+from micromove.errors import InputError
 from micromove.measures.granger import EDGE_P
 from micromove.measures.windows import window_samples
 from micromove.session.model import Node, Session
-from micromove.session.tracks import Part, aligned_tracks, parts_of, unaligned_tracks
-from micromove.summary.epochs import EPOCH_S, MAX_LAG_S, Epoch, measure_epochs
+from micromove.summary.epochs import EPOCH_S, MAX_LAG_S
 from micromove.summary.nodes import MeasuredTrack, Reasons, node_figures
 from micromove.summary.pairs import pair_figures
+from micromove.summary.section import Section, as_reason, plain, same_clock
+from micromove.summary.selection import MEASURES
 
 SCHEMA = 1
-_SHORTEST_FREE_WEAR_S = 60  # less than this between tasks is a change-over
 _CLIPPED_WARNING_SHARE = 0.001
 
 
-@dataclass(frozen=True, eq=False)
-class _MeasuredPart:
-    part: Part
-    tracks: dict[str, MeasuredTrack]  # of the nodes that recorded in it
-    epochs: list[Epoch]
-
-
-def summarize(session: Session) -> dict[str, Any]:
-    """Every figure of a session as JSON values. A null figure has its reason under `unavailable`."""
-    measured = _measure(session)
-    unaligned = {
-        name: [MeasuredTrack.of(track, session.nominal_rate_hz) for track in unaligned_tracks(session, node)]
-        for name, node in session.nodes.items()
+def document_of(section: Section, measures: Sequence[str]) -> dict[str, Any]:
+    """`section` is the whole session's. Measures that cost nothing, or are all that it has, come unasked."""
+    session = section.session
+    is_dyad = len({node.participant for node in session.nodes.values()}) == 2
+    unasked = {
+        "network": len(session.nodes) > 1,
+        "dyad": is_dyad,
+        "intervals": bool(session.channels) or "eeg" in measures,
     }
-    whole, unavailable = _figures(session, measured, session.duration_s, unaligned)
+    measures = [name for name in MEASURES if name in measures or unasked.get(name)]
+    whole, unavailable = _figures(section, measures)
     tasks = {}
     for task in dict.fromkeys(segment.task for segment in session.segments):
-        own = [item for item in measured if task in item.part.tasks]
-        duration_s = sum(item.part.end_s - item.part.start_s for item in own)
-        figures, reasons = _figures(session, own, duration_s, {})
+        own = section.of_tasks({task})
+        figures, reasons = _figures(
+            own, [name for name in measures if name != "eeg"], with_components="eeg" in measures
+        )
         segments = [segment for segment in session.segments if segment.task == task]
         spans = [{"start_s": segment.start_s, "end_s": segment.end_s} for segment in segments]
         labels = {"condition": segments[0].condition, "category": segments[0].category}
-        tasks[task] = {"duration_s": duration_s, "segments": spans, **labels, **figures}
+        tasks[task] = {"duration_s": own.duration_s, "segments": spans, **labels, **figures}
         unavailable |= {f"tasks.{task}.{key}": reason for key, reason in reasons.items()}
+    if is_dyad:
+        whole["categories"] = {}
+        for category in dict.fromkeys(segment.category for segment in session.segments if segment.category):
+            own = section.of_tasks(
+                {segment.task for segment in session.segments if segment.category == category}
+            )
+            whole["categories"][category] = figures = {"duration_s": own.duration_s}
+            _add(figures, "dyad", _function("dyad"), (own,), unavailable, f"categories.{category}.")
+    if whole.get("intervals"):
+        _add(
+            whole["intervals"],
+            "spread",
+            import_module("micromove.summary.signal_types").spread,
+            (tasks,),
+            unavailable,
+            "intervals.",
+        )
 
     for name, node in session.nodes.items():
-        tracks = [*unaligned[name], *(item.tracks[name] for item in measured if name in item.tracks)]
-        whole["nodes"][name] |= _node_facts(node, tracks)
+        whole["nodes"][name] |= _node_facts(node, section.measured(name))
     rates_hz = [node["rate_hz"] for node in whole["nodes"].values() if node["rate_hz"] is not None]
     if not rates_hz:
-        unavailable["rate_hz"] = "nothing was recorded"
+        unavailable["rate_hz"] = "nothing was recorded" if session.nodes else "there are no motion channels"
     sync_errors_s = [node.sync_error_s for node in session.nodes.values() if node.sync_error_s is not None]
     return {
         "schema": SCHEMA,
         "session": session.id,
         "synthetic": session.synthetic,
         "source": session.source,
-        "participants": sorted({node.participant for node in session.nodes.values() if node.participant}),
+        "participants": sorted(
+            {node.participant for node in (session.nodes or session.channels).values() if node.participant}
+        ),
         **_start_times(session),
         "method": session.method,
         "running_mean": any(node["running_mean"] for node in whole["nodes"].values()),
@@ -76,55 +91,78 @@ def summarize(session: Session) -> dict[str, Any]:
         "warnings": [*session.warnings, *_warnings(session, whole["nodes"])],
         "unavailable": unavailable,
         **whole,
+        "channels": {
+            name: {"rate_hz": node.runs[0].rate_hz, "gaps": [asdict(gap) for gap in node.gaps]}
+            for name, node in session.channels.items()
+        },
         "tasks": tasks,
-        "provenance": _provenance(session),
+        "provenance": _provenance(session) | {"measures": measures},
     }
 
 
-def _same_clock(session: Session) -> Flags:
-    clocks = np.array([node.clock or "" for node in session.nodes.values()])
-    return np.asarray((clocks[:, None] == clocks) & ~np.eye(len(clocks), dtype=bool))
+def _function(measure: str) -> Callable[..., Any]:
+    function: Callable[..., Any] = getattr(
+        import_module(f"micromove.summary.{MEASURES[measure][0]}"), measure
+    )
+    return function
 
 
-def _measure(session: Session) -> list[_MeasuredPart]:
-    parts = parts_of(session)
-    by_node = [aligned_tracks(session, node, parts) for node in session.nodes.values()]
-    rate_hz, same_clock = session.nominal_rate_hz, _same_clock(session)
-    measured = []
-    for part, *tracks in zip(parts, *by_node, strict=True):
-        short = part.end_s - part.start_s < _SHORTEST_FREE_WEAR_S
-        change_over = session.segments and not part.tasks and short
-        epochs = [] if change_over else list(measure_epochs(part, tracks, same_clock, rate_hz))
-        named = zip(session.nodes, tracks, strict=True)
-        own = {name: MeasuredTrack.of(track, rate_hz) for name, track in named if track is not None}
-        measured.append(_MeasuredPart(part, own, epochs))
-    return measured
+def _add(
+    figures: dict[str, Any],
+    key: str,
+    measure: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    reasons: Reasons,
+    prefix: str = "",
+) -> None:
+    """A measure that lacks its input raises `InputError`.
+
+    One that lacks a part says why under `unavailable`.
+    """
+    try:
+        figures[key] = plain(measure(*arguments))
+    except InputError as error:
+        figures[key], reasons[prefix + key] = None, as_reason(error)
+    else:
+        reasons |= {
+            f"{prefix}{key}.{part}": reason for part, reason in figures[key].pop("unavailable", {}).items()
+        }
 
 
 def _figures(
-    session: Session,
-    measured: Sequence[_MeasuredPart],
-    duration_s: float,
-    unaligned: dict[str, list[MeasuredTrack]],
+    section: Section, measures: Sequence[str], *, with_components: bool = False
 ) -> tuple[dict[str, Any], Reasons]:
+    figures, reasons = _default_figures(section)
+    for measure in measures:
+        function = _function(measure)
+        if measure == "intervals":
+            function = partial(function, with_components=with_components or "eeg" in measures)
+        if MEASURES[measure][1]:
+            for name, node in figures["nodes"].items():
+                _add(node, measure, function, (section, name), reasons, f"nodes.{name}.")
+        else:
+            _add(figures, measure, function, (section,), reasons)
+    return figures, reasons
+
+
+def _default_figures(section: Section) -> tuple[dict[str, Any], Reasons]:
+    session = section.session
     nodes = {}
     unavailable: Reasons = {}
     absent: Reasons = {}
     for name, node in session.nodes.items():
-        aligned = [item.tracks[name] for item in measured if name in item.tracks]
-        nodes[name], reasons = node_figures([*aligned, *unaligned.get(name, [])], duration_s)
-        if not aligned:
+        nodes[name], reasons = node_figures(section.measured(name), section.duration_s)
+        if not any(name in item.tracks for item in section.parts):
             causes = _unaligned_causes(node)
             absent[name] = (
                 f"its data has no place on the session's clock ({causes})"
                 if causes
                 else "nothing was recorded"
             )
-            if not unaligned.get(name):
+            if not section.unaligned.get(name):
                 reasons = dict.fromkeys(reasons, absent[name])
         unavailable |= {f"nodes.{name}.{key}": reason for key, reason in reasons.items()}
-    epochs = [epoch for item in measured for epoch in item.epochs]
-    pairs, reasons = pair_figures(list(session.nodes), epochs, _same_clock(session), absent)
+    pairs, reasons = pair_figures(section.names, section.epochs, same_clock(session), absent)
     return {"nodes": nodes, **pairs}, unavailable | reasons
 
 

@@ -13,6 +13,7 @@ from micromove.measures.gamma import MIN_SPIKES
 from micromove.measures.granger import granger_lags
 from micromove.measures.transfer import window_transfer
 from micromove.measures.windows import binary_train, usable, window_samples
+from micromove.session.grid import Grid
 from micromove.session.tracks import Part, Track
 
 EPOCH_S = 180
@@ -26,12 +27,12 @@ HISTORIES = {"k": 4, "l": 4, "u": 1}
 class Epoch:
     """Matrices [source, target] over all of the session's nodes, NaN where there is no result."""
 
+    grid: Grid
     gc: Floats
     lag_s: Floats
     p: Floats
-    raw_bits: Floats  # summed over `windows`
+    raw_bits: Floats  # [window, source, target]
     corrected_bits: Floats
-    windows: Floats
 
 
 def measure_epochs(
@@ -49,14 +50,26 @@ def measure_epochs(
     uncut = part.tasks and total <= LONGEST_UNCUT_TASK_S * rate_hz
     starts = range(0, 1 if uncut else max(total - epoch + 1, 1), epoch)  # the last takes what is left over
     for first, stop in itertools.pairwise([*starts, total]):
-        trains = np.full((len(tracks), stop - first), np.nan)
-        for train, track in zip(trains, tracks, strict=True):
-            if track is not None:
-                train[:] = track.on_grid(start_s + first / rate_hz, rate_hz, stop - first)
+        grid = Grid(start_s + first / rate_hz, rate_hz, stop - first)
+        trains = trains_on(grid, tracks)
         if np.count_nonzero(_enough_spikes(trains)) >= 2:
-            granger = _granger(trains, rate_hz)
-            transfer = _transfer(trains, rate_hz, window_samples(nominal_rate_hz))
-            yield Epoch(*np.where(same_clock, granger, np.nan), *np.where(same_clock, transfer, 0))
+            gc, lag_s, p = np.where(same_clock, _granger(trains, rate_hz), np.nan)
+            raw, corrected = np.where(
+                same_clock, _transfer(trains, rate_hz, window_samples(nominal_rate_hz)), np.nan
+            )
+            yield Epoch(grid, gc, lag_s, p, raw, corrected)
+
+
+def trains_on(grid: Grid, tracks: Sequence[Track | None]) -> Floats:
+    trains = np.full((len(tracks), grid.samples), np.nan)
+    for train, track in zip(trains, tracks, strict=True):
+        if track is not None:
+            train[:] = track.on_grid(grid.start_s, grid.rate_hz, grid.samples)
+    return trains
+
+
+def max_lag_samples(rate_hz: float) -> int:
+    return max(int(MAX_LAG_S * rate_hz + 1e-3), 1)
 
 
 def _enough_spikes(trains: Floats) -> Flags:
@@ -66,7 +79,7 @@ def _enough_spikes(trains: Floats) -> Flags:
 def _granger(trains: Floats, rate_hz: float) -> Floats:
     """GC, lag in seconds and p."""
     result = np.full((3, len(trains), len(trains)), np.nan)
-    max_lag = max(int(MAX_LAG_S * rate_hz + 1e-3), 1)
+    max_lag = max_lag_samples(rate_hz)
     if trains.shape[1] < MIN_ROWS + max_lag:
         return result
     nodes = np.flatnonzero(_enough_spikes(trains))
@@ -79,14 +92,14 @@ def _granger(trains: Floats, rate_hz: float) -> Floats:
 
 
 def _transfer(trains: Floats, rate_hz: float, window: int) -> Floats:
-    """Raw and corrected bits summed over each pair's usable windows, and the number of those."""
-    sums = np.zeros((3, len(trains), len(trains)))
-    for start in range(0, trains.shape[1] - window + 1, window):
-        nodes = np.flatnonzero(usable(trains[:, start : start + window]))
+    """Raw and corrected bits in each window."""
+    bits = np.full((2, trains.shape[1] // window, len(trains), len(trains)), np.nan)
+    for number in range(bits.shape[1]):
+        own = trains[:, number * window : (number + 1) * window]
+        nodes = np.flatnonzero(usable(own))
         if nodes.size >= 2:
-            binary = binary_train(trains[nodes, start : start + window])
-            raw, corrected = window_transfer(binary, **HISTORIES, min_shift=math.ceil(rate_hz - 1e-3))
-            sums[:, nodes[:, None], nodes] += np.where(
-                np.isnan(corrected), 0, [raw, corrected, np.ones_like(raw)]
+            raw, corrected = window_transfer(
+                binary_train(own[nodes]), **HISTORIES, min_shift=math.ceil(rate_hz - 1e-3)
             )
-    return sums
+            bits[:, number, nodes[:, None], nodes] = np.where(np.isnan(corrected), np.nan, [raw, corrected])
+    return bits

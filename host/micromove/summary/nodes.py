@@ -9,8 +9,8 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.measures.arrays import Floats
-from micromove.measures.gamma import MIN_SPIKES, fit_gamma
-from micromove.measures.windows import USABLE_WINDOW
+from micromove.measures.gamma import MIN_SPIKES, GammaFit, fit_gamma
+from micromove.measures.windows import USABLE_WINDOW, Window
 from micromove.session.tracks import Track
 
 Reasons = dict[str, str]  # why a figure is null, by its key
@@ -21,13 +21,11 @@ class MeasuredTrack:
     """A track with its windows measured once, for the session's figures and its task's."""
 
     track: Track
-    autonomy: Floats  # [window]
-    delay: Floats
+    windows: list[Window]
 
     @classmethod
     def of(cls, track: Track, nominal_rate_hz: float) -> "MeasuredTrack":
-        windows = track.windows(nominal_rate_hz)
-        return cls(track, np.array([w.autonomy for w in windows]), np.array([w.delay for w in windows]))
+        return cls(track, track.windows(nominal_rate_hz))
 
 
 def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[dict[str, Any], Reasons]:
@@ -36,7 +34,8 @@ def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[
     still = sum(track.still_samples for track in tracks)
     recorded_s = sum(track.recorded_s for track in tracks)
     amplitudes = _joined([track.amplitude for track in tracks])
-    autonomy = _joined([item.autonomy for item in measured])
+    windows = [window for item in measured for window in item.windows]
+    autonomy = np.array([window.autonomy for window in windows])
     figures: dict[str, Any] = {
         "spikes": amplitudes.size,
         "coverage": min(round(recorded_s / duration_s, 9), 1.0) if duration_s > 0 else 0.0,
@@ -52,7 +51,7 @@ def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[
     intervals_s = _joined([track.intervals_s() for track in tracks])
     for key, values in (("gamma", amplitudes), ("gamma_shifted", shifted), ("gamma_intervals", intervals_s)):
         try:
-            figures[key] = _gamma(values)
+            figures[key] = gamma_figures(fit_gamma(values))
         except InputError:
             figures[key] = None
             what = "intervals" if key == "gamma_intervals" else "spikes"
@@ -67,7 +66,7 @@ def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[
     figures |= {
         "autonomy": mean,
         "autonomy_variability": float(autonomy.var(ddof=1)) / mean if mean and autonomy.size > 1 else None,
-        "delay_samples": float(np.median(_joined([m.delay for m in measured]))) if autonomy.size else None,
+        "delay_samples": float(np.median([window.delay for window in windows])) if autonomy.size else None,
         "control": control,
         "agency": mean / control if mean is not None and control else None,
     }
@@ -87,8 +86,7 @@ def _joined(arrays: list[Floats]) -> Floats:
     return np.concatenate([np.empty(0), *arrays])
 
 
-def _gamma(values: Floats) -> dict[str, Any]:
-    fit = fit_gamma(values)
+def gamma_figures(fit: GammaFit) -> dict[str, Any]:
     return {
         "shape": fit.shape,
         "scale": fit.scale,

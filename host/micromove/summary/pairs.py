@@ -25,7 +25,7 @@ def pair_figures(
     names: list[str], epochs: Sequence[Epoch], same_clock: Flags, absent: Reasons
 ) -> tuple[dict[str, Any], Reasons]:
     """`absent` says, by node, why it takes no part."""
-    figures = {"granger": _granger(names, epochs), "transfer_entropy": _transfer(names, epochs)}
+    figures = {"granger": granger_figures(names, epochs), "transfer_entropy": _transfer(names, epochs)}
     reasons: Reasons = {}
     for key, counted in (("granger", "segments"), ("transfer_entropy", "windows")):
         section = figures[key]
@@ -51,20 +51,20 @@ def pair_figures(
     return figures, reasons
 
 
-def _granger(names: list[str], epochs: Sequence[Epoch]) -> dict[str, Any] | None:
+def granger_figures(names: list[str], epochs: Sequence[Epoch]) -> dict[str, Any] | None:
     gc, lag_s, p = (np.array([getattr(epoch, key) for epoch in epochs]) for key in ("gc", "lag_s", "p"))
     if np.isnan(gc).all():
         return None
     segments = np.count_nonzero(~np.isnan(gc), axis=0)
-    median_p = _median(p)
+    median_p = median_over_epochs(p)
     edge = median_p < EDGE_P
     shown = edge & (p < EDGE_P)  # where a segment has no edge, its best lag is noise
     return {
         "nodes": names,
-        "gc": _listed(_median(gc)),
-        "lag_s": _listed(_median(np.where(shown, lag_s, np.nan))),
+        "gc": _listed(median_over_epochs(gc)),
+        "lag_s": _listed(median_over_epochs(np.where(shown, lag_s, np.nan))),
         "p": _listed(median_p),
-        "force": _listed(_median(np.where(shown, gc / lag_s, np.nan))),
+        "force": _listed(median_over_epochs(np.where(shown, gc / lag_s, np.nan))),
         "edge": edge.tolist(),
         "edge_share": _listed(_per(np.sum(p < EDGE_P, axis=0), segments)),
         "segments": segments.tolist(),
@@ -73,20 +73,24 @@ def _granger(names: list[str], epochs: Sequence[Epoch]) -> dict[str, Any] | None
 
 
 def _transfer(names: list[str], epochs: Sequence[Epoch]) -> dict[str, Any] | None:
-    windows = np.sum([epoch.windows for epoch in epochs], axis=0)
+    windows = np.sum([(~np.isnan(epoch.raw_bits)).sum(axis=0) for epoch in epochs], axis=0)
     if not windows.any():
         return None
     return {
         "nodes": names,
-        "raw": _listed(_per(np.sum([epoch.raw_bits for epoch in epochs], axis=0), windows)),
-        "corrected": _listed(_per(np.sum([epoch.corrected_bits for epoch in epochs], axis=0), windows)),
+        "raw": _listed(
+            _per(np.sum([np.nansum(epoch.raw_bits, axis=0) for epoch in epochs], axis=0), windows)
+        ),
+        "corrected": _listed(
+            _per(np.sum([np.nansum(epoch.corrected_bits, axis=0) for epoch in epochs], axis=0), windows)
+        ),
         "windows": windows.astype(int).tolist(),
         **HISTORIES,
         "surrogates": SURROGATES,
     }
 
 
-def _median(values: Floats) -> Floats:
+def median_over_epochs(values: Floats) -> Floats:
     """Over the first axis without its NaNs, and with no warning where there is nothing else."""
     some = ~np.isnan(values).all(axis=0)
     return np.where(some, np.nanmedian(np.where(some, values, 0), axis=0), np.nan)

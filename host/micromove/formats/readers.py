@@ -1,0 +1,127 @@
+"""Which reader a file needs, by its content, and which files a folder or an archive stands for."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from micromove.errors import InputError
+from micromove.formats import archives, bids, plain
+from micromove.formats.columns import site_name
+from micromove.formats.table import BIOSIGNALS, MIN_SAMPLES, Reading, Table
+from micromove.formats.text import explained, open_bytes
+
+# Modules of `formats.binary`, by how their files begin.
+_SIGNATURES = {
+    "cwa": rb"MD\xfc\x03",
+    "xdf": rb"XDF:",
+    "apdm": rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3",
+    "matlab": rb"MATLAB 5\.0",
+    "edf": rb"0 {7}.{150,170}\d\d\.\d\d\.\d\d\d\d\.\d\d",
+    "c3d": rb"[\x01-\x08]\x50",
+}
+_NOT_RECORDINGS = (
+    ".json",
+    ".md",
+    ".toml",
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".html",
+    ".mp4",
+    ".m4a",
+    ".mta",
+    ".sqlite",
+)
+
+
+def read_file(path: Path, reading: Reading) -> list[Table]:
+    with explained(path):
+        with open_bytes(path) as file:
+            start = file.read(2048)
+        name = next(
+            (name for name, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None
+        )
+        with path.open("rb") as raw:
+            if name and raw.read(len(start)) != start:
+                raise InputError(f"{path} is a compressed binary recording: unpack it first.")
+        if b"<mvnx" in start.replace(b"\0", b""):
+            name = "mvnx"
+        if name:
+            tables: list[Table] = import_module(f"micromove.formats.binary.{name}").read(path, reading)
+        elif path.name.endswith(bids.SUFFIX) and "sub" in bids.entities(path):
+            tables = bids.read(path, reading)
+        elif start.lstrip().startswith((b"{", b"[{")):
+            raise InputError(
+                f"{path} is JSON, which holds no samples that micromove reads: name the recording itself."
+            )
+        else:
+            tables = plain.read_table(path, reading)
+        with path.open("rb") as raw:
+            sha256 = hashlib.file_digest(raw, "sha256").hexdigest()
+    long_enough = [table for table in tables if table.rows >= MIN_SAMPLES]
+    if not long_enough:
+        samples = max(table.rows for table in tables)
+        raise InputError(
+            f"{path} is too short, with {samples} samples where {MIN_SAMPLES} are the least: "
+            "export a longer recording."
+        )
+    for table in long_enough:
+        table.sha256 = sha256
+        _tidy(table, reading)
+    if not any(table.axes for table in long_enough):
+        raise InputError(f"{path} holds no sample with all three axes: export it again.")
+    return [table for table in long_enough if table.axes]
+
+
+def _tidy(table: Table, reading: Reading) -> None:
+    """Drop sensors that hold nothing, and give sites the names that the user chose."""
+    flat = []
+    for (site, kind), values in list(table.axes.items()):
+        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+        if np.isinf([lowest, highest]).any():
+            raise InputError(
+                f"{table.where(int(np.isinf(values).any(axis=1).argmax()))}: {site} is infinite; "
+                "mark it as missing."
+            )
+        if np.isnan(lowest).any() or (kind in BIOSIGNALS and lowest == highest):
+            del table.axes[site, kind]
+            flat.append(site if kind in BIOSIGNALS else f"{site}_{kind}")
+    if flat:
+        table.warnings.append(
+            f"Left out, since they hold no signal: {', '.join(flat[:8])}{' and more' * (len(flat) > 8)}."
+        )
+    table.rename_sites(
+        {site: site_name(reading.column_map[site]) for site in table.sites if reading.column_map.get(site)}
+    )
+
+
+def files_in(folder: Path) -> Iterator[tuple[Path, str | None]]:
+    """The files that may be recordings, each with its subfolder's name if it is in one."""
+    motion = sorted(folder.rglob(f"sub-*{bids.SUFFIX}"))
+    if len({tuple(bids.entities(path).get(key) for key in ("sub", "ses")) for path in motion}) > 1:
+        raise InputError(
+            f"{folder} holds several subjects or sessions: name one's folder, or list them in a manifest."
+        )
+    found = motion or _candidates(folder)
+    if not motion and not any(
+        path.suffix != ".txt" or not re.match("licen|notice|readme", path.name, re.I) for path in found
+    ):
+        inner = [(path, sub.name) for sub in sorted(folder.glob("[!.]*/")) for path in _candidates(sub)]
+        is_one = len({name for _, name in inner}) == 1
+        yield from ((path, None if is_one else name) for path, name in inner)
+    elif len(found) > archives.MAX_FILES:
+        raise InputError(f"{folder} holds over {archives.MAX_FILES} files: name those of one recording.")
+    else:
+        yield from ((path, None) for path in found)
+
+
+def _candidates(folder: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(folder.glob("[!.~]*"))
+        if path.is_file() and path.suffix.casefold() not in _NOT_RECORDINGS
+    ]

@@ -1,0 +1,126 @@
+"""Welch spectra over the segments that have no missing sample: coherence and mean frequency."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+
+from micromove.errors import InputError
+from micromove.measures.arrays import Flags, Floats, Ints, as_floats
+
+SEGMENT_S = 2
+MIN_SEGMENTS = 8
+CHANCE_P = 0.01
+_INDEPENDENT_SHARE = 18 / 19  # Hann segments that overlap by half are nearly independent
+
+
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    """Matrices are [node, node], NaN for a pair with too few segments."""
+
+    frequencies_hz: Floats
+    spectrum: Floats  # [frequency, node, node], magnitude squared
+    maximum: Floats  # above 0 Hz
+    frequency_hz: Floats
+    phase_rad: Floats  # of the column's node against the row's: negative if it lags
+    chance: Floats  # the maximum that unrelated trains pass once in 100 times
+    segments: Ints
+
+
+class CrossSpectra:
+    """Sums that several stretches of `trains[node, sample]` can be added to."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._cross: Any = 0
+        self._power: Any = 0  # [frequency, node, partner]: over the segments that the two share
+        self._segments: Any = 0
+
+    def add(self, trains: Floats) -> None:
+        if trains.shape[1] < _segment_samples(self._rate_hz):
+            return
+        transforms, whole = _transforms(trains, self._rate_hz)
+        by_frequency = np.ascontiguousarray(transforms.transpose(2, 0, 1))
+        self._cross = self._cross + by_frequency.conj() @ by_frequency.transpose(0, 2, 1)
+        power = by_frequency.real**2 + by_frequency.imag**2
+        self._power = self._power + (power.reshape(-1, whole.shape[1]) @ whole.T.astype(float)).reshape(
+            self._cross.shape
+        )
+        self._segments = self._segments + whole.astype(np.int64) @ whole.T
+
+    def coherence(self) -> Coherence:
+        segments = np.atleast_2d(self._segments) * ~np.eye(
+            np.size(self._segments, 0) if np.ndim(self._segments) else 1, dtype=bool
+        )
+        if not (segments >= MIN_SEGMENTS).any():
+            raise InputError(
+                f"Coherence needs two nodes that move together for {MIN_SEGMENTS} segments of {SEGMENT_S} "
+                "s: record longer."
+            )
+        frequencies_hz = np.fft.rfftfreq(_segment_samples(self._rate_hz), 1 / self._rate_hz)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            spectrum = (self._cross.real**2 + self._cross.imag**2) / (
+                self._power * self._power.transpose(0, 2, 1)
+            )
+            per_frequency_p = 1 - (1 - CHANCE_P) ** (1 / (len(frequencies_hz) - 2))
+            chance = 1 - per_frequency_p ** (1 / (_INDEPENDENT_SHARE * segments - 1))
+        # The first and last bins are real, and follow another law.
+        best = 1 + np.nan_to_num(spectrum[1:-1]).argmax(axis=0)[None]
+        maximum = np.take_along_axis(spectrum, best, 0)[0]
+        known = (segments >= MIN_SEGMENTS) & ~np.isnan(maximum)
+        phase_rad = np.angle(np.take_along_axis(self._cross, best, 0)[0])
+        matrices = np.where(known, [maximum, frequencies_hz[best[0]], phase_rad, chance], np.nan)
+        return Coherence(
+            frequencies_hz, spectrum, matrices[0], matrices[1], matrices[2], matrices[3], segments
+        )
+
+
+def coherence(trains: ArrayLike, *, rate_hz: float) -> Coherence:
+    """Between all of `trains[node, sample]`, in Hann segments of 2 s that overlap by half."""
+    spectra = CrossSpectra(rate_hz)
+    spectra.add(as_floats("trains", trains, shape=("node", "sample")))
+    return spectra.coherence()
+
+
+def power_sum(signal: Floats, rate_hz: float) -> Floats:
+    """One-sided, summed over the whole segments, each without its mean.
+
+    The sums of stretches can be added.
+    """
+    size = _segment_samples(rate_hz)
+    if len(signal) < size:
+        return np.zeros(size // 2 + 1)
+    power = (np.abs(_transforms(signal[None], rate_hz)[0][0]) ** 2).sum(axis=0)
+    power[1:-1] *= 2
+    return np.asarray(power)
+
+
+def mean_of_power_hz(power: Floats, rate_hz: float) -> float:
+    if not power.any():
+        raise InputError(f"A mean frequency needs {SEGMENT_S} s of movement without a gap: record longer.")
+    return float(np.fft.rfftfreq(_segment_samples(rate_hz), 1 / rate_hz) @ power / power.sum())
+
+
+def mean_frequency(signal: ArrayLike, *, rate_hz: float) -> float:
+    """`sum(f P) / sum(P)`, in Hz."""
+    return mean_of_power_hz(power_sum(as_floats("signal", signal), rate_hz), rate_hz)
+
+
+def _segment_samples(rate_hz: float) -> int:
+    if not 2 <= rate_hz <= 1e5:
+        raise InputError(f"rate_hz is {rate_hz!r}: pass the sampling rate in Hz.")
+    return 2 * round(SEGMENT_S * rate_hz / 2)
+
+
+def _transforms(trains: Floats, rate_hz: float) -> tuple[NDArray[np.complex128], Flags]:
+    """[node, segment, frequency], zero where a segment is not whole, and which are."""
+    size = _segment_samples(rate_hz)
+    segments = sliding_window_view(trains, size, axis=1)[:, :: size // 2]
+    means = segments.mean(axis=2, keepdims=True)
+    whole = ~np.isnan(means[:, :, 0])
+    tapered = segments - means
+    tapered *= np.hanning(size + 1)[:-1]
+    tapered[~whole] = 0
+    return np.fft.rfft(tapered), whole

@@ -1,0 +1,229 @@
+"""One session's report."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from micromove.report import pair_plots, session_text, spike_plots
+from micromove.report.page import Page, Table, house_style, listed, number
+from micromove.session.model import Session
+from micromove.summary.document import document_of
+from micromove.summary.section import Section
+from micromove.summary.selection import chosen_measures
+
+Summary = dict[str, Any]
+_DRAWN = ("trajectory", "modes", "synchrony", "coherence")
+_MOST_ROWS = 60
+
+
+def write_report(
+    session: Session, path: Path, measures: Sequence[str] = (), figures: Path | None = None
+) -> Summary:
+    """The summary that it shows: with `measures`, and those that it draws."""
+    section = Section.whole(session)
+    has_positions = any("pos" in run.axes for node in session.nodes.values() for run in node.runs)
+    drawn = _DRAWN if len(session.nodes) > 1 else _DRAWN[:2]
+    summary = document_of(section, chosen_measures([*measures, *drawn, *["positions"] * has_positions]))
+    nodes = summary["nodes"]
+    with house_style():
+        page = Page(_title(summary), _subtitle(summary), summary["synthetic"])
+        page.add("In short", list(session_text.findings(summary)))
+        page.add(
+            "Data quality", spike_plots.coverage(section), _quality(nodes), _gaps(nodes), summary["warnings"]
+        )
+        page.add("Spikes", spike_plots.excerpt(section), spike_plots.histograms(section, nodes))
+        page.add(
+            "Signatures",
+            spike_plots.gamma_plane(nodes),
+            _signatures(nodes),
+            spike_plots.indexes_over_time(section),
+        )
+        page.add(
+            "Prediction between nodes",
+            *(
+                plot(summary)
+                for plot in (
+                    pair_plots.granger_network,
+                    pair_plots.granger_matrices,
+                    pair_plots.transfer_matrix,
+                )
+            ),
+        )
+        page.add("Synchrony", *pair_plots.synchrony(summary), pair_plots.coherence(summary))
+        page.add("Two people", pair_plots.dyad(summary), _dyad(summary))
+        page.add(
+            "Positions", pair_plots.positions(section, summary), _centres(summary.get("positions") or {})
+        )
+        page.add(
+            "Across signals", pair_plots.intervals(summary), _interval_medians(summary.get("intervals") or {})
+        )
+        page.add("Tasks", _tasks(summary["tasks"]), _markers(summary["markers"]))
+        page.add("Not available", _unavailable(summary))
+        page.add("Provenance", _provenance(summary))
+        page.add("Methods", session_text.methods(summary))
+        page.write(path, figures)
+    return summary
+
+
+def _title(summary: Summary) -> str:
+    people = " and ".join(summary["participants"])
+    return f"Micro-movements of {people}" if people else "Micro-movements"
+
+
+def _subtitle(summary: Summary) -> str:
+    started = summary["started_local"] or summary["started_utc"]
+    files = [source["file"] for source in summary["provenance"].get("inputs", [])]
+    return "; ".join(
+        filter(
+            None,
+            [
+                f"Session {summary['session']}" if summary["session"] else listed(files, 3),
+                started and f"started {started[:10]} {started[11:19]} (UTC{started[23:]})",
+                f"{summary['duration_s']:.1f} s at {summary['nominal_rate_hz']:g} Hz",
+                summary["nodes"] and f"{summary['signal']}, method {summary['method']}",
+            ],
+        )
+    )
+
+
+def _quality(nodes: Summary) -> Table:
+    rows = [
+        [
+            name,
+            ", ".join(f"no. {used['number']}" for used in node["calibrations"])
+            or ("none" if node["unit"] else "as in the file"),
+            number(node["rate_hz"], ".2f"),
+            *(number(node[share], ".1%") for share in ("coverage", "still_share", "clipped_share")),
+            str(len(node["gaps"])),
+            number(node["sync_error_s"], ".1f", times=1000),
+        ]
+        for name, node in nodes.items()
+    ]
+    return Table(
+        "Quality by node",
+        ["node", "calibration", "rate (Hz)", "coverage", "still", "clipped", "gaps", "sync error (ms)"],
+        rows,
+        2,
+    )
+
+
+def _gaps(nodes: Summary) -> Table:
+    lengths_s = defaultdict(list)
+    for node in nodes.values():
+        for gap in node["gaps"]:
+            lengths_s[gap["cause"]].append(gap["length_s"])
+    rows = [[cause, str(len(own)), f"{sum(own):.2f}", f"{max(own):.2f}"] for cause, own in lengths_s.items()]
+    return Table("Gaps of all nodes", ["cause", "gaps", "in all (s)", "longest (s)"], rows)
+
+
+def _indexes(node: Summary) -> list[str]:
+    fit = node["gamma"]
+    nsr = f"{fit['scale']:.3g} ({fit['scale_ci'][0]:.3g}-{fit['scale_ci'][1]:.3g})" if fit else "-"
+    return [
+        str(node["spikes"]),
+        number(fit and fit["shape"], ".0f"),
+        nsr,
+        number(node["autonomy"], ".3f"),
+        number(node["control"], ".2f"),
+        number(node["agency"], ".4f"),
+    ]
+
+
+_INDEXES = ["spikes", "shape", "NSR (95%)", "autonomy", "control", "agency"]
+
+
+def _signatures(nodes: Summary) -> Table:
+    rows = [
+        [name, *_indexes(node), number((node["modes"] or {}).get("dip_p"), ".2f")]
+        for name, node in nodes.items()
+    ]
+    return Table("Figures by node", ["node", *_INDEXES, "dip p"], rows)
+
+
+def _tasks(tasks: Summary) -> Table:
+    rows = [
+        [task, name, number(node["coverage"], ".0%"), *_indexes(node)]
+        for task, own in tasks.items()
+        for name, node in own["nodes"].items()
+    ]
+    more = f", the first {_MOST_ROWS} of {len(rows)}" if len(rows) > _MOST_ROWS else ""
+    return Table(f"Figures by task{more}", ["task", "node", "coverage", *_INDEXES], rows[:_MOST_ROWS], 2)
+
+
+def _markers(markers: list[Summary]) -> Table:
+    rows = [[marker["label"], f"{marker['time_s']:.2f}"] for marker in markers[:20]]
+    return Table(
+        "Markers" + f", the first 20 of {len(markers)}" * (len(markers) > 20), ["label", "time (s)"], rows
+    )
+
+
+def _dyad(summary: Summary) -> Table:
+    sections = {
+        "whole session": summary,
+        **summary["tasks"],
+        **{f"all {name}": own for name, own in summary.get("categories", {}).items()},
+    }
+    rows = [
+        [title, person, "leads" if dyad["lead"]["leader"] == person else "", *_indexes(figures)]
+        for title, section in sections.items()
+        if (dyad := section.get("dyad"))
+        for person, figures in dyad["people"].items()
+    ]
+    return Table("Each person's nodes together", ["task", "person", "lead", *_INDEXES], rows, 3)
+
+
+def _centres(positions: Summary) -> Table:
+    keys = (
+        "duration_s",
+        "mean_speed_mps",
+        "stride_index_m",
+        "median_curvature_per_m",
+        "median_absolute_torsion_per_m",
+    )
+    rows = [
+        [name.replace("_", " "), str(len(own["nodes"])), *(number(own[key]) for key in keys)]
+        for name in ("whole_body", "lower_body")
+        if (own := positions.get(name))
+    ]
+    return Table(
+        "Centre of mass",
+        ["of", "nodes", "in view (s)", "speed (m/s)", "stride index (m)", "curvature (1/m)", "torsion (1/m)"],
+        rows,
+    )
+
+
+def _interval_medians(intervals: Summary) -> Table:
+    rows = [
+        [pair, number(value, ".1f", times=1000)] for pair, value in intervals.get("median_emd_s", {}).items()
+    ]
+    return Table("Median distance by kind of pair", ["pair", "EMD (ms)"], rows)
+
+
+def _unavailable(summary: Summary) -> list[str]:
+    keys = defaultdict(list)
+    for key, reason in summary["unavailable"].items():
+        if not key.startswith(("tasks.", "categories.", "network.", "granger.lag_s", "granger.force")):
+            keys[reason].append(key.removeprefix("nodes."))
+    return [f"{listed(own, 3)}: {reason}." for reason, own in list(keys.items())[:20]]
+
+
+def _provenance(summary: Summary) -> Table:
+    facts = dict(summary["provenance"])
+    rows = [
+        [source["file"], f"{source.get('format', 'table')}, SHA-256 {source['sha256']}"]
+        for source in facts.pop("inputs", [])
+    ]
+    rows += [[name, version] for name, version in facts.pop("software").items()]
+    rows += [
+        [f"unit at {name}", f"{node['unit']}, level {node['level']}"]
+        for name, node in summary["nodes"].items()
+        if node["unit"]
+    ]
+    rows += [
+        [key, value if isinstance(value, str) else json.dumps(value)]
+        for key, value in facts.items()
+        if value is not None
+    ]
+    return Table("Inputs, versions and parameters", ["what", "value"], rows, 2)

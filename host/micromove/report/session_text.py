@@ -1,0 +1,133 @@
+"""What a session's report says in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from micromove.report.page import listed
+
+Summary = dict[str, Any]
+
+
+def findings(summary: Summary) -> Iterator[str]:
+    nodes = summary["nodes"]
+    if nodes:
+        poorest = min(nodes, key=lambda name: nodes[name]["coverage"])
+        still = np.mean([node["still_share"] or 0 for node in nodes.values()])
+        covered = (
+            "All of the time was recorded"
+            if nodes[poorest]["coverage"] > 0.9995
+            else f"Coverage is lowest at {poorest}, with {nodes[poorest]['coverage']:.1%}"
+        )
+        yield f"{covered}; {still:.0%} of what was recorded was still, and is left out."
+    fitted = sorted(
+        (name for name in nodes if nodes[name]["gamma"]), key=lambda name: nodes[name]["gamma"]["scale"]
+    )
+    if len(fitted) == 1:
+        fit = nodes[fitted[0]]["gamma"]
+        yield (
+            f"The noise-to-signal ratio (NSR) at {fitted[0]} is {fit['scale']:.2g}, "
+            f"from {fit['count']} spikes."
+        )
+    elif fitted:
+        low, high = (nodes[fitted[at]]["gamma"] for at in (0, -1))
+        overlap = "; their intervals overlap" if low["scale_ci"][1] >= high["scale_ci"][0] else ""
+        yield (
+            f"The noise-to-signal ratio (NSR) runs from {low['scale']:.2g} at {fitted[0]} to "
+            f"{high['scale']:.2g} at {fitted[-1]}{overlap}."
+        )
+    elif nodes:
+        yield "No node has enough spikes for a Gamma fit."
+    if granger := summary["granger"]:
+        yield _edges(granger)
+    if (synchrony := summary.get("synchrony")) and synchrony["synergies"]:
+        yield (
+            "Groups that most often keep step: "
+            f"{'; '.join(listed(group) for group in synchrony['synergies'][:4])}."
+        )
+    if dyad := summary.get("dyad"):
+        lead = dyad["lead"]
+        yield (
+            f"{lead['leader']} leads the other (p = {lead['p']:.2g}, {lead['windows']} windows)."
+            if lead["leader"]
+            else f"No leader is declared: {summary['unavailable']['dyad.lead.leader']}."
+        )
+    if summary["channels"]:
+        yield f"There are {len(summary['channels'])} EEG or ECG channels."
+
+
+def _edges(granger: Summary) -> str:
+    gc, edge = np.array(granger["gc"], dtype=float), np.array(granger["edge"])
+    tested = np.count_nonzero(~np.isnan(gc))
+    text = (
+        f"{edge.sum()} of {tested} directed pairs have a Granger edge; between unrelated people about 2% do."
+    )
+    if edge.any():
+        source, target = np.unravel_index(np.where(edge, gc, 0).argmax(), gc.shape)
+        text += (
+            f" The strongest runs from {granger['nodes'][source]} to {granger['nodes'][target]}, "
+            f"with a lag of {granger['lag_s'][source][target] * 1000:.0f} ms."
+        )
+    return text
+
+
+def methods(summary: Summary) -> str:
+    """Only what was done to this session."""
+    provenance = summary["provenance"]
+    text = [f"Data were analysed with micromove {provenance['software']['micromove']}."]
+    if summary["nodes"]:
+        resampled = provenance["resampled_from_hz"]
+        rate = f"resampled from {resampled:g} to " if resampled else "sampled at "
+        mean = "a running mean" if summary["running_mean"] else "the mean"
+        peaks = (
+            "its peaks"
+            if summary["method"] == "peak"
+            else f"the peaks of its absolute deviation from {mean} of its peaks (Ryu and Torres 2022)"
+        )
+        text += [
+            f"The signal was {summary['signal'].replace('-', ' ')} as a Euclidean norm, "
+            f"{rate}{summary['nominal_rate_hz']:g} Hz at {len(summary['nodes'])} site(s).",
+            f"Micro-movement spikes were taken from {peaks}, with amplitude P/(P+A), "
+            "A being the mean between the adjacent minima (Torres et al. 2016).",
+            "Missing samples, and seconds in which a gyroscope showed stillness, "
+            "were masked and never filled.",
+            "Amplitudes were fitted with a Gamma distribution by maximum likelihood; "
+            "its scale is the noise-to-signal ratio (NSR), and control is -ln NSR.",
+            "Autonomy is the approximate entropy of the binary train, "
+            f"averaged over windows of {provenance['window_samples']} samples (Bermperidis, "
+            "Rai and Torres 2023).",
+        ]
+    extras = {
+        "granger": (
+            "Granger causality between amplitude trains was fitted by least squares at single lags up to "
+            f"{provenance['max_lag_s']} s (Bermperidis et al. 2021); "
+            f"an edge is a chi-square p < {provenance['edge_p']} after Šidák's correction for the lags."
+        ),
+        "transfer_entropy": (
+            "Transfer entropy between binary trains used histories of 4 samples, "
+            "less its mean over 20 circular shifts of the source."
+        ),
+        "dyad": (
+            "A person was said to lead if their net transfer entropy differed from zero over windows "
+            "(sign-flip test, p < 0.01)."
+        ),
+        "synchrony": (
+            "Phase locking was taken from the Hilbert phase in 1 s frames, "
+            "with edges at 0.85 and modules by the Louvain method."
+        ),
+        "coherence": "Coherence between amplitude trains used Welch's method with 2 s Hann segments.",
+        "intervals": (
+            "Histograms of intervals in magnetometer, ECG or EEG signals, at up to 60 Hz, "
+            "were compared by earth mover's distance."
+        ),
+        "eeg": (
+            "EEG was robustly average-referenced, filtered to 1-100 Hz and decomposed by Infomax; "
+            "a component was inside the brain if its dipole lay within 83 mm of the centre of an 85 mm "
+            "four-shell sphere."
+        ),
+        "positions": (
+            "The centre of mass was the mean of the segments' positions, weighted by usual segment lengths."
+        ),
+    }
+    return " ".join([*text, *(sentence for key, sentence in extras.items() if summary.get(key))])
