@@ -42,11 +42,10 @@ def _repair(table: Table, times: Floats, first_row: int) -> Ints:
     some = times[:_SAMPLE_ROWS]
     steps, reach = np.diff(some), min(_LONGEST_BURST, max(len(some) // 8, 1))
     period = float(np.median(some[reach:] - some[:-reach])) / reach
-    is_jittery = table.counter is None and np.count_nonzero(steps < period / 2) > max(
-        _MOST_ODD_SHARE * len(steps), 3
-    )
     is_jittery = (
-        is_jittery and np.mean(steps < 0.4 * np.median(steps)) + np.mean(steps <= 0) > _MOST_ODD_SHARE
+        table.counter is None
+        and np.count_nonzero(steps < period / 2) > max(_MOST_ODD_SHARE * len(steps), 3)
+        and np.mean(steps <= max(0.4 * np.median(steps), 0)) > _MOST_ODD_SHARE
     )
     if period <= 0:
         raise _disorder(table, first_row + 1 + int((steps <= 0).argmax()))
@@ -78,11 +77,12 @@ def _mend_wild(table: Table, times: Floats, period: float, first_row: int) -> In
     if len(falls) > max(_MOST_ODD_SHARE * len(times), 3):
         raise _disorder(table, first_row + 1 + int(falls[0]))
     last = len(times) - 1
-    far = max(1000 * period, 10 * abs(times[-2] - times[1]))
+    far = max(1000, 10 * len(times)) * period
     lost = [
         end
-        for end, step in ((0, times[1] - times[0]), (last, times[-1] - times[-2]))
-        if not 0 <= step <= far and last > 3
+        for end, inwards in ((0, 1), (last, -1))
+        if last > 3
+        and not any(0 <= (times[end + by] - times[end]) * inwards <= far for by in (inwards, 2 * inwards))
     ]
     wild = list(lost)
     for end in lost:
@@ -130,14 +130,18 @@ def _smooth(table: Table, times: Floats, period: float, first_row: int) -> None:
     steps, near = np.diff(late, prepend=late[0]), window // 8
     plain = np.flatnonzero(steps > 4 * burst + 4).tolist()
     cuts = {peak - near + int(steps[peak - near : peak + near + 1].argmax()) for peak in peaks.tolist()}
+    stretches = [np.arange(*span) for span in itertools.pairwise(sorted({0, *cuts, *plain, count}))]
+    # The period was only a first guess: one slope, fitted within the stretches, corrects it.
+    drift = sum((rows - rows.mean()) @ late[rows] for rows in stretches) / sum(
+        len(rows) * rows.var() for rows in stretches
+    )
     origin, end = times[count // 2], -np.inf
-    for start, stop in itertools.pairwise(sorted({0, *cuts, *plain, count})):
-        pieces = np.array_split(np.arange(start, stop), max((stop - start) // (16 * window), 1))
-        middles, means = np.array([(rows.mean(), late[rows].mean()) for rows in pieces]).T
-        rows = np.arange(start, stop)
-        fitted = rows + np.interp(rows, middles, means)
+    for rows in stretches:
+        pieces = np.array_split(rows, max(len(rows) // (16 * window), 1))
+        middles, means = np.array([(own.mean(), late[own].mean()) for own in pieces]).T
+        fitted = rows * (1 + drift) + np.interp(rows, middles, means - drift * middles)
         fitted += max(0, end + 2 - fitted[0])
-        times[start:stop], end = origin + fitted * period, fitted[-1]
+        times[rows], end = origin + fitted * period, fitted[-1]
     table.warnings.append(
         f"The timestamps of {table.path.name} are uneven by up to {burst * period * 1000:.0f} ms, "
         "so samples were "

@@ -73,7 +73,13 @@ class CrossSpectra:
         phase_rad = np.angle(np.take_along_axis(self._cross, best, 0)[0])
         matrices = np.where(known, [maximum, frequencies_hz[best[0]], phase_rad, chance], np.nan)
         return Coherence(
-            frequencies_hz, spectrum, matrices[0], matrices[1], matrices[2], matrices[3], segments
+            frequencies_hz.astype(np.float64),
+            spectrum,
+            matrices[0],
+            matrices[1],
+            matrices[2],
+            matrices[3],
+            segments,
         )
 
 

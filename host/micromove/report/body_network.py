@@ -1,7 +1,8 @@
 """A directed network drawn on one or two bodies."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -35,7 +36,7 @@ def draw_network(
     highest: float,
 ) -> ScalarMappable:
     """An arrow where `values[source, target]` is not NaN, coloured by it. Only the strongest are drawn."""
-    points = _layout(axes, people, sites)
+    points = np.array(_layout(axes, people, sites))
     colours = ScalarMappable(Normalize(0, highest), colormaps["viridis"])
     edge = ~np.isnan(values)
     sizes = 30 + 260 * edge.sum(axis=1) / max(edge.sum(axis=1).max(), 3)
@@ -44,12 +45,19 @@ def draw_network(
     ]:
         axes.add_patch(
             FancyArrowPatch(
-                points[source], points[target], arrowstyle="-|>", connectionstyle="arc3,rad=0.18", mutation_scale=11,
-                shrinkA=math.sqrt(sizes[source]) / 2, shrinkB=math.sqrt(sizes[target]) / 2 + 1,
-                color=tuple(colours.to_rgba(values[source, target])), linewidth=1.3, zorder=2,
+                points[source],
+                points[target],
+                arrowstyle="-|>",
+                connectionstyle="arc3,rad=0.18",
+                mutation_scale=11,
+                shrinkA=math.sqrt(sizes[source]) / 2,
+                shrinkB=math.sqrt(sizes[target]) / 2 + 1,
+                color=tuple(colours.to_rgba(values[source, target])),
+                linewidth=1.3,
+                zorder=2,
             )
-        )  # fmt: skip
-    axes.scatter(*np.transpose(points), s=sizes, facecolor="white", edgecolor="black", zorder=3)
+        )
+    axes.scatter(points[:, 0], points[:, 1], s=sizes, facecolor="white", edgecolor="black", zorder=3)
     axes.set(aspect="equal")
     axes.margins(0.05)
     axes.axis("off")
@@ -58,7 +66,7 @@ def draw_network(
 
 def _layout(axes: Axes, people: Sequence[str | None], sites: Sequence[str]) -> list[tuple[float, float]]:
     """Sites with no known place go on a ring instead."""
-    places = [place.drawn_at if (place := place_of(site)) else None for site in sites]
+    places = [known.drawn_at if (known := place_of(site)) else None for site in sites]
     is_body = all(places) and len({*zip(people, places, strict=True)}) == len(sites)
     wearers = list(dict.fromkeys(people))
     size = 8 if len(sites) < 24 else 6.5
@@ -67,9 +75,8 @@ def _layout(axes: Axes, people: Sequence[str | None], sites: Sequence[str]) -> l
         if is_body and place:
             point = (place[0] + _BODY_WIDTH * wearers.index(person), place[1])
             outward = -1 if place[0] < 0 else 1
-            # Labels of the trunk go to the side, clear of the arrows along it.
-            offset, name = (outward * 11, 0), site.replace("left_", "").replace("right_", "")
-            style: Mapping[str, object] = {"ha": "right" if outward < 0 else "left", "va": "center"}
+            offset, name = (outward * 11.0, 0.0), site.replace("left_", "").replace("right_", "")
+            style: dict[str, Any] = {"ha": "right" if outward < 0 else "left", "va": "center"}
         else:
             angle = 2 * math.pi * at / len(sites)
             point, offset = (math.cos(angle), math.sin(angle)), (11 * math.cos(angle), 11 * math.sin(angle))
@@ -90,13 +97,13 @@ def _layout(axes: Axes, people: Sequence[str | None], sites: Sequence[str]) -> l
             zorder=4,
             bbox=backing,
             **style,
-        )  # type: ignore[arg-type]
+        )
         points.append(point)
     for number, person in enumerate(wearers if is_body else ()):
         middle = _BODY_WIDTH * number
         for line in _OUTLINE:
             across, height = np.transpose(
-                [place.drawn_at for site in line if (place := place_of(site)) and place.drawn_at]
+                [known.drawn_at for site in line if (known := place_of(site)) and known.drawn_at]
             )
             axes.plot(
                 across + middle, height, color="#e6e9ec", linewidth=13, solid_capstyle="round", zorder=0

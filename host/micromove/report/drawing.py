@@ -19,7 +19,8 @@ def matrices(
 ) -> Figure:
     """Side by side, by the label of each one's colour bar. Grey is no value."""
     side_in = min(1.2 + 0.3 * len(names), 3.4 if len(panels) > 1 else 6)
-    figure = new_figure(side_in + 1.7, min(len(panels) * (side_in + 0.7) + 1.6, WIDTH_IN))
+    figure = new_figure(side_in + 1.1, min(len(panels) * (side_in + 0.7) + 1.6, WIDTH_IN))
+    figure.set_layout_engine("compressed")
     step = -(-len(names) // (_MOST_LABELS // len(panels)))
     ticks, labels = range(0, len(names), step), [short(name) for name in names[::step]]
     for at, (axes, (label, matrix)) in enumerate(

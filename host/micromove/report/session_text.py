@@ -20,7 +20,7 @@ def findings(summary: Summary) -> Iterator[str]:
             if nodes[poorest]["coverage"] > 0.9995
             else f"Coverage is lowest at {poorest}, with {nodes[poorest]['coverage']:.1%}"
         )
-        yield f"{covered}; {still:.0%} of what was recorded was still, and is left out."
+        yield covered + (f"; {still:.1%} of what was recorded was still, and is left out." if still else ".")
     fitted = sorted(
         (name for name in nodes if nodes[name]["gamma"]), key=lambda name: nodes[name]["gamma"]["scale"]
     )

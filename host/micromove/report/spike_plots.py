@@ -202,7 +202,7 @@ def histograms(section: Section, nodes: dict[str, Any]) -> Plot | None:
             axes.plot(across, mixture, ":", color="black", label="exponential + Gaussian")
         axes.set(title=short(name), ylim=(0, 1.15 * density.max() or 1), xlim=(0.5, top))
     figure.supylabel("density", fontsize=9)
-    for axes in panels[-len(figure.axes) if len(panels) <= 4 else -4 :]:
+    for axes in panels[-panels[0].get_gridspec().ncols :]:  # type: ignore[union-attr]
         axes.set_xlabel("amplitude (no unit)")
     figure.legend(
         *max((axes.get_legend_handles_labels() for axes in panels), key=lambda pair: len(pair[0])),

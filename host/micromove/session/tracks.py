@@ -47,7 +47,7 @@ class Track:
     def rate_hz(self) -> float:
         return self.samples / self.recorded_s
 
-    def time_s(self, index: Ints) -> Floats:
+    def time_s(self, index: Ints | int) -> Floats:
         return np.asarray(np.interp(index, self.knot_index, self.knot_s))
 
     def follows(self) -> Flags:

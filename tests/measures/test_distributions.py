@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import mutual_info_score
+
+from micromove.errors import InputError
+from micromove.measures import distributions as measures
+
+
+@pytest.fixture
+def draw():
+    return np.random.default_rng(0)
+
+
+def with_gaps(values):
+    return np.insert(values, [300] * 40 + [900] * 7, np.nan)
+
+
+def test_the_trajectory_is_scipys_fit_of_each_hundred(draw):
+    amplitudes = draw.gamma(200, 0.003, 1050)
+    found = measures.gamma_trajectory(with_gaps(amplitudes))
+
+    shape, _, scale = np.transpose(
+        [stats.gamma.fit(own, floc=0) for own in amplitudes[:1000].reshape(10, 100)]
+    )
+    np.testing.assert_allclose([found.shape, found.scale], [shape, scale], rtol=1e-6)
+    assert found.steps[0] == pytest.approx(
+        np.linalg.norm(np.log([shape[1] / shape[0], scale[1] / scale[0]])), 1e-4
+    )
+
+
+def test_planted_modes_are_found(draw):
+    amplitudes = np.concatenate([0.5 + draw.exponential(0.02, 1500), draw.normal(0.68, 0.03, 3500)])
+    found = measures.amplitude_modes(with_gaps(amplitudes))
+
+    assert (found.exponential_share, found.gaussian_mean) == pytest.approx((0.3, 0.68), abs=0.01)
+    assert (found.exponential_scale, found.gaussian_sd) == pytest.approx((0.02, 0.03), rel=0.08)
+    assert found.dip_p < 0.001 < 0.1 < measures.amplitude_modes(amplitudes[1500:]).dip_p
+    with pytest.raises(InputError, match="needs 50 spikes"):
+        measures.amplitude_modes(amplitudes[:49])
+
+
+def test_dependence_is_found_and_not_invented(draw):
+    intervals = draw.integers(2, 20, 1000).astype(float)
+    amplitudes = 0.55 + intervals / 500 + draw.normal(0, 0.02, 1000)
+    found = measures.amplitude_interval_dependence(with_gaps(amplitudes), with_gaps(intervals))
+
+    assert found.histogram.sum() == 1000
+    assert found.information_bits == pytest.approx(
+        mutual_info_score(None, None, contingency=found.histogram) / np.log(2)
+    )
+    assert found.p == 0.001
+    unrelated = [
+        measures.amplitude_interval_dependence(draw.permutation(amplitudes), intervals).p for _ in range(60)
+    ]
+    assert stats.kstest(unrelated, "uniform").pvalue > 0.01
+
+
+def test_entropies_agree_with_scipy_and_with_plain_counting(draw):
+    amplitudes = draw.gamma(200, 0.003, 2000)
+    found = measures.spike_entropies(with_gaps(amplitudes), 10_000)
+
+    shape, _, scale = stats.gamma.fit(amplitudes, floc=0)
+    train = np.append(amplitudes // 0.01, np.zeros(8000))
+    assert found.binary_bits == pytest.approx(stats.bernoulli.entropy(0.2) / np.log(2))
+    assert found.gamma_differential_bits == pytest.approx(stats.gamma.entropy(shape, scale=scale) / np.log(2))
+    assert found.gamma_binned_bits == pytest.approx(found.gamma_differential_bits - np.log2(0.01), abs=0.03)
+    assert found.product_bits == pytest.approx(stats.entropy(np.unique(train, return_counts=True)[1], base=2))
+
+
+def test_the_departure_is_the_angle_between_two_planted_lines(draw):
+    gamma = np.linspace(3, 4, 8)
+    binary = 0.5 * gamma + np.array([1, -1, -1, 1, 1, -1, -1, 1]) / 10
+    windows = [
+        measures.Entropies(b, 0, g, 0, 1 - 2 * b + 0.4 * g) for b, g in zip(binary, gamma, strict=True)
+    ]
+
+    assert measures.independence_departure(windows) == pytest.approx(
+        (np.arctan(1.5) - np.arctan(1.2)) / (np.pi / 2)
+    )
+
+
+def test_histogram_distances_are_scipys(draw):
+    counts = draw.integers(0, 9, (3, 20)) * np.array([[1], [1], [0]])
+    found = measures.histogram_distances(counts, 0.5)
+
+    assert found[0, 1] == pytest.approx(stats.wasserstein_distance(*[np.arange(20) / 2] * 2, *counts[:2]))
+    assert np.isnan(found[2]).all()
