@@ -8,6 +8,7 @@ import typer
 from micromove.cli import (
     analyze,
     classify,
+    cohort,
     collect,
     demo,
     device,
@@ -41,6 +42,7 @@ app.command("sessions")(sessions.sessions)
 app.command("summary")(summary.summary)
 app.command("report")(report.report)
 app.command("export")(export.export)
+app.add_typer(cohort.app, name="cohort")
 app.add_typer(classify.app, name="classify")
 app.add_typer(device.app, name="device")
 app.add_typer(study.app, name="study")

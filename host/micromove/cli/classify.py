@@ -1,99 +1,169 @@
-"""`micromove classify`: how well movement tells two groups apart."""
+"""`micromove classify`: how well movement tells groups apart."""
 
-from enum import StrEnum
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption, print_json, say, with_progress
-from micromove.cli.layout import SYNTHETIC_NOTICE, paragraph, table
-from micromove.cohort.labels import labels_in, two_classes
-from micromove.errors import StudyError
-from micromove.study.listing import participant_attributes, session_rows
-from micromove.study.study import Study
+from micromove.cli import classify_text
+from micromove.cli.cohort_options import (
+    Features,
+    FeaturesOption,
+    JobsOption,
+    ParticipantsOption,
+    SchedulerOption,
+    open_cohort,
+    print_result,
+)
+from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption, working
+
+if TYPE_CHECKING:
+    from micromove.cohort.screener import Question
 
 app = typer.Typer(
-    help="Test how well movement tells groups apart.", no_args_is_help=True, rich_markup_mode=None
+    help="Test how well movement tells groups apart, and apply the model.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 
-_MOST_PEOPLE_SHOWN = 30
+_DEFAULT_MODEL = Path("micromove-model.json")
+_Label = Annotated[
+    str, typer.Option("--label", metavar="COLUMN", help="The participants' attribute to predict.")
+]
+_Positive = Annotated[
+    str | None,
+    typer.Option(
+        "--positive",
+        metavar="VALUE",
+        help="Its value in the positive class. Default: every value is a class.",
+    ),
+]
+_Negatives = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--negative",
+        metavar="VALUE",
+        help="Its value in the negative class; repeat for more. Default: any other.",
+    ),
+]
+_Sites = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--site", metavar="SITE", help="Use this site; repeat for more. Default: those nearly all wore."
+    ),
+]
+_PerSex = Annotated[
+    bool, typer.Option("--per-sex", help="One model for each value of the column sex or gender.")
+]
 
 
-class Features(StrEnum):
-    paper = "paper"
-
-
-@app.command("evaluate")
-def evaluate_study(
-    label: Annotated[str, typer.Option(metavar="COLUMN", help="The participants' attribute to predict.")],
-    positive: Annotated[str, typer.Option(metavar="VALUE", help="Its value in the positive class.")],
-    negative: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="Its value in the negative class. Default: any other.")
-    ] = None,
-    features: Annotated[
-        Features, typer.Option(help="paper: autonomy, log NSR and delay of each window.")
-    ] = Features.paper,
-    sites: Annotated[
-        list[str] | None,
+@app.command()
+def evaluate(
+    label: _Label,
+    positive: _Positive = None,
+    negatives: _Negatives = None,
+    features: FeaturesOption = Features.paper,
+    sites: _Sites = None,
+    per_sex: _PerSex = False,
+    folds: Annotated[
+        int | None,
         typer.Option(
-            "--site", metavar="SITE", help="Use this site; repeat for more. Default: those all wore."
+            metavar="N", min=3, help="Folds by person. Default: one a person up to 60 people, else 10."
         ),
     ] = None,
+    permutations: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=0, max=100_000, help="Repeat it all with shuffled labels, for a p-value."
+        ),
+    ] = 0,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also train on everyone, and write the model there.")
+    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
     study: StudyOption = DEFAULT_STUDY,
     as_json: JsonOption = False,
 ) -> None:
-    """Train an SVM on everyone but one person, score that person, and repeat.
+    """Score each person with an SVM that was trained without them, beside two baselines.
 
     \b
     Example:
-      micromove classify evaluate --label group --positive patient --negative control
+      micromove classify evaluate --label group --positive patient --negative control --features full
     """
-    from micromove.cohort.screener import evaluate
+    from micromove.cohort import model_file, screener
 
-    with Study(study) as store:
-        rows = session_rows(store.database)
-        if not rows:
-            raise StudyError(f"The study in {study} has no sessions: import some, or choose another --study.")
-        recorded = {person for row in rows for person in row["participants"]}
-        labels = labels_in(participant_attributes(store.database), label)
-        labels = {person: value for person, value in labels.items() if person in recorded}
-        chosen = two_classes(labels, positive, negative)
-        ids = [row["id"] for row in rows if any(person in chosen for person in row["participants"])]
-        result = evaluate(
-            map(store.session, with_progress(ids, len(ids), "Measuring sessions")),
-            labels,
-            positive=positive,
-            negative=negative,
-            sites=sites or (),
-            progress=lambda folds, total: with_progress(folds, total, "Leaving one person out"),
-        )
-    print_evaluation(result | {"label": label, "feature_set": str(features)}, as_json=as_json)
+    question = _question(label, positive, negatives, features, sites, per_sex)
+    with open_cohort(study, jobs, scheduler) as cohort:
+        training = screener.prepare(cohort, question)
+        written = {"model": model_file.train(cohort, training, model)["model"]} if model else {}
+        result = screener.evaluate(cohort, training, folds=folds, permutations=permutations)
+    print_result(result | written, classify_text.print_evaluation, as_json=as_json)
 
 
-def print_evaluation(result: dict[str, Any], *, as_json: bool = False) -> None:
-    """The result on stdout and its warnings on stderr."""
-    for warning in result["warnings"]:
-        say(f"Warning: {warning}")
-    if as_json:
-        print_json(result)
-        return
-    if result["synthetic"]:
-        paragraph(SYNTHETIC_NOTICE)
-    paragraph(
-        f"{result['positive']} ({result['positives']} people) against {result['negative']} "
-        f"({result['negatives']}), leaving one person out. SVM on the autonomy, log NSR and delay of each "
-        f"window at {', '.join(result['sites'])}; {result['signal']}, method {result['method']}"
-        f"{' (running-mean)' if result['running_mean'] else ''}."
-    )
-    low, high = result["auc_ci"]
-    print(f"\nAUC                {result['auc']:.3f} (95% interval {low:.3f}-{high:.3f}; chance is 0.5)")
-    for key in ("balanced_accuracy", "sensitivity", "specificity"):
-        print(f"{key.replace('_', ' '):19}{result[key]:.3f}")
-    print()
-    if len(result["people"]) <= _MOST_PEOPLE_SHOWN:
-        rows = [[p["participant"], p["label"], p["predicted"], f"{p['score']:.2f}"] for p in result["people"]]
-        table(["participant", "label", "predicted", "score"], rows, text_columns=3)
-        paragraph(f"A score is the share of a person's windows that were called {result['positive']}.")
-    else:
-        paragraph("--json lists each person's score.")
-    paragraph("A research result, not a diagnosis: age, sex or device can also separate groups.")
+@app.command()
+def train(
+    label: _Label,
+    positive: _Positive = None,
+    negatives: _Negatives = None,
+    features: FeaturesOption = Features.paper,
+    sites: _Sites = None,
+    per_sex: _PerSex = False,
+    model: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the model.")] = _DEFAULT_MODEL,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    study: StudyOption = DEFAULT_STUDY,
+    as_json: JsonOption = False,
+) -> None:
+    """Train on everyone, and write the model to a file.
+
+    \b
+    Example:
+      micromove classify train --label group --positive patient --features full --model screener.json
+    """
+    from micromove.cohort import model_file, screener
+
+    question = _question(label, positive, negatives, features, sites, per_sex)
+    with open_cohort(study, jobs, scheduler) as cohort:
+        training = screener.prepare(cohort, question)
+        with working("Training"):
+            result = model_file.train(cohort, training, model)
+    print_result(result, classify_text.print_training, as_json=as_json)
+
+
+@app.command()
+def apply(
+    model: Annotated[Path, typer.Option(metavar="FILE", help="From `classify train`.")] = _DEFAULT_MODEL,
+    participants: ParticipantsOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    study: StudyOption = DEFAULT_STUDY,
+    as_json: JsonOption = False,
+) -> None:
+    """Score the people of a study that was recorded as the model's was.
+
+    \b
+    Example:
+      micromove classify apply --model screener.json --study second-site
+    """
+    from micromove.cohort import model_file
+
+    loaded = model_file.read_model(model)
+    with open_cohort(study, jobs, scheduler) as cohort:
+        result = model_file.apply(cohort, loaded, participants or ())
+    print_result(result, classify_text.print_scores, as_json=as_json)
+
+
+def _question(
+    label: str,
+    positive: str | None,
+    negatives: list[str] | None,
+    features: Features,
+    sites: list[str] | None,
+    per_sex: bool,
+) -> "Question":
+    from micromove.cohort.screener import Question
+
+    if negatives and positive is None:
+        raise typer.BadParameter("--negative needs --positive.")
+    return Question(label, positive, negatives or (), str(features), sites or (), per_sex)

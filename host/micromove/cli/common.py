@@ -73,11 +73,12 @@ def _checked_rate(rate_hz: float | None) -> float | None:
         raise typer.BadParameter(str(error)) from error
 
 
-def _checked_measures(texts: list[str] | None) -> list[str]:
+def checked_measures(texts: list[str] | None) -> list[str]:
     try:
-        return chosen_measures(texts or ())
+        chosen_measures(texts or ())
     except InputError as error:
         raise typer.BadParameter(str(error)) from error
+    return texts or []
 
 
 def _checked_unit_rate(rate_hz: int) -> int:
@@ -143,7 +144,7 @@ MeasuresOption = Annotated[
     typer.Option(
         "--measures",
         metavar="NAME,...",
-        callback=_checked_measures,
+        callback=checked_measures,
         help=f"Add measures: {', '.join(MEASURES)}; or quick, or all.",
     ),
 ]

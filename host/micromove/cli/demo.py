@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from micromove.cli import common
-from micromove.cli.classify import print_evaluation
+from micromove.cli.classify_text import print_evaluation
+from micromove.cli.cohort_options import print_result
 from micromove.cli.layout import paragraph
 from micromove.cli.summary import print_summary
 from micromove.study.study import Study
@@ -42,6 +43,7 @@ def demo(
     print("\nWhat to try next:")
     print(f"  open {shlex.quote(str(out / _REPORT))} in a browser")
     print(f"  micromove summary {session_id} --json {study}")
+    print(f"  micromove cohort report --by group --reference steady {study}")
     print(f"  micromove record --rig 3 {study}")
     print("  micromove analyze YOUR_RECORDING.csv")
 
@@ -79,7 +81,8 @@ def _classify(store: Study) -> None:
     import numpy as np
 
     from hil.synthetic import walker
-    from micromove.cohort.screener import evaluate
+    from micromove.cohort.members import Cohort
+    from micromove.cohort.screener import Question, evaluate, prepare
     from micromove.study.imports import add_sessions
 
     labels: dict[str, str] = {}
@@ -90,5 +93,6 @@ def _classify(store: Study) -> None:
             person = f"synthetic-{seed:02}"
             labels[person] = group
             sessions.append(walker(["left_wrist"], seed=seed, unsteadiness=unsteadiness, participant=person))
-    stored = add_sessions(store.database, sessions, {person: {"group": labels[person]} for person in labels})
-    print_evaluation(evaluate((store.session(item.id) for item in stored), labels, positive="unsteady"))
+    add_sessions(store.database, sessions, {person: {"group": labels[person]} for person in labels})
+    cohort = Cohort(store, jobs=1)
+    print_result(evaluate(cohort, prepare(cohort, Question("group", "unsteady"))), print_evaluation)

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption, print_json
-from micromove.cli.layout import figure, paragraph, table
+from micromove.cli.layout import paragraph, table
+from micromove.report.content import number
 from micromove.study.days import day_rows
 from micromove.study.listing import filter_sessions, session_rows
 from micromove.study.study import Study
@@ -72,7 +73,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
         "synthetic" if row["synthetic"] else row["source"],
         str(row["nodes"]),
         f"{row['nominal_rate_hz']:g}",
-        figure(row["duration_s"], ".1f"),
+        number(row["duration_s"], ".1f"),
     ]
 
 

@@ -1,93 +1,26 @@
 """A summary as tidy CSV: one figure a row."""
 
 import csv
-import itertools
 import sys
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
 
 from micromove.formats.text import spreadsheet_text
-from micromove.summary.selection import MEASURES
+from micromove.summary.rows import Row, figure_rows
 
 _SESSION_COLUMNS = ("session", "synthetic", "method", "signal", "nominal_rate_hz")
-_FIGURE_COLUMNS = ("participant", "task", "node", "target", "measure", "value", "unavailable")
-_NOT_FIGURES = ("site", "participant", "unit", "level", "gaps", "calibrations")
-_PAIR_FIGURES = {
-    "granger": ("gc", "lag_s", "p", "force", "edge", "edge_share", "segments"),
-    "transfer_entropy": ("raw", "corrected", "windows"),
-}
-
-_Figure = tuple[str, str, str, Any, list[str]]  # node, target, measure, value, keys its reason may be under
 
 
 def print_csv(summary: dict[str, Any]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*_SESSION_COLUMNS, *_FIGURE_COLUMNS])
     facts = [summary[column] for column in _SESSION_COLUMNS]
-    for task, section in [("", summary), *summary["tasks"].items()]:
-        prefix = f"tasks.{task}." if task else ""
-        for node, target, measure, value, keys in itertools.chain(
-            _node_figures(section), _pair_figures(section), _other_figures(section)
-        ):
-            reasons = (summary["unavailable"].get(prefix + key) for key in keys if value is None)
-            reason = next(filter(None, reasons), "")
-            if value is not None or reason:
-                participant = summary["nodes"][node]["participant"] if node else None
-                writer.writerow(map(_cell, [*facts, participant, task, node, target, measure, value, reason]))
+    rows = ([*facts, *row] for row in figure_rows(summary))
+    write_rows(sys.stdout, [*_SESSION_COLUMNS, *Row._fields], rows)
 
 
-def _node_figures(section: dict[str, Any]) -> Iterator[_Figure]:
-    for node, figures in section["nodes"].items():
-        for key, value in figures.items():
-            if key not in _NOT_FIGURES:
-                for measure, number in _flattened(key, value):
-                    yield node, "", measure, number, [f"nodes.{node}.{key}"]
-
-
-def _other_figures(section: dict[str, Any]) -> Iterator[_Figure]:
-    for name in (name for name in MEASURES if name in section):
-        yield from (
-            ("", "", measure, number, [measure]) for measure, number in _flattened(name, section[name])
-        )
-        nodes = (section[name] or {}).get("nodes", [])
-        for key, matrix in (section[name] or {}).items():
-            if (
-                isinstance(matrix, list)
-                and len(matrix) == len(nodes)
-                and key != "synergies"
-                and all(isinstance(row, list) for row in matrix)
-            ):
-                for (row, source), (column, target) in itertools.permutations(enumerate(nodes), 2):
-                    yield source, target, f"{name}.{key}", matrix[row][column], []
-
-
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _flattened(f"{name}.{key}", inner)
-    elif name.endswith("_ci"):
-        yield from zip((f"{name}_low", f"{name}_high"), value, strict=True)
-    elif not isinstance(value, list):  # series and matrices are for --json
-        yield name, value
-
-
-def _pair_figures(section: dict[str, Any]) -> Iterator[_Figure]:
-    for name, keys in _PAIR_FIGURES.items():
-        matrices = section[name]
-        if matrices is None:
-            yield "", "", name, None, [name]
-            continue
-        for (row, source), (column, target) in itertools.permutations(enumerate(matrices["nodes"]), 2):
-            for key in keys:
-                owners = [f"{name}.{owner}" for owner in (f"{source}->{target}", source, target, key)]
-                untested = key == "edge" and matrices["p"][row][column] is None
-                yield (
-                    source,
-                    target,
-                    f"{name}.{key}",
-                    None if untested else matrices[key][row][column],
-                    owners,
-                )
+def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
 
 
 def _cell(value: object) -> object:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from micromove.cli.layout import figure, paragraph, table
+from micromove.cli.layout import paragraph, table
+from micromove.report.content import number
 
 Section = dict[str, Any]
 # For each measure taken per node, its columns: heading, key and format.
@@ -13,6 +14,7 @@ _COLUMNS = {
     "dependence": [("depend. p", "p", ".3f")],
     "entropy": [("binary bits", "binary_bits", ".3f"), ("Gamma bits", "gamma_binned_bits", ".2f")],
     "frequency": [("mean Hz", "mean_hz", ".2f")],
+    "intensity": [("mean", "mean", ".3g"), ("SD", "sd", ".3g")],
 }
 
 
@@ -26,7 +28,7 @@ def print_extras(summary: Section) -> None:
     if columns and summary["nodes"]:
         print("\nMore figures by node")
         rows = [
-            [name, *(figure((node[measure] or {}).get(key), spec) for measure, _, key, spec in columns)]
+            [name, *(number((node[measure] or {}).get(key), spec) for measure, _, key, spec in columns)]
             for name, node in summary["nodes"].items()
         ]
         table(["node", *(column[1] for column in columns)], rows)
@@ -38,13 +40,22 @@ def print_extras(summary: Section) -> None:
 
 
 def _lines(summary: Section) -> Iterator[str]:
+    for name, node in summary["nodes"].items():
+        if found := node.get("bands"):
+            source = "axes" if found["axes"] else "signal"
+            sizes = (
+                f"{key[:-4].replace('_', ' ')} {rms:.3g}"
+                for key, rms in found[source].items()
+                if key.endswith("_rms")
+            )
+            yield f"{name}, RMS of the {source} by band: {', '.join(sizes)}."
     if network := summary.get("network"):
         flows = [
             f"{key.replace('_', ' ')} GC {network[key]['gc']:.4f}"
             for key in ("upper_to_lower", "lower_to_upper")
             if network[key]
         ]
-        yield f"Network: {', '.join(['GC asymmetry ' + figure(network['gc_asymmetry'], '.2f'), *flows])}."
+        yield f"Network: {', '.join(['GC asymmetry ' + number(network['gc_asymmetry'], '.2f'), *flows])}."
     for key, title in (("surrogates", "Against shifted trains"), ("peak_lags", "With lags in peaks")):
         if found := summary.get(key):
             yield f"{title}: {sum(map(sum, found['edge']))} edge(s). {found.get('note', '')}"
@@ -52,8 +63,8 @@ def _lines(summary: Section) -> Iterator[str]:
         lead = dyad["lead"]
         for person, own in dyad["people"].items():
             yield (
-                f"{person}: autonomy {figure(own['autonomy'], '.3f')}, "
-                f"control {figure(own['control'], '.2f')}, agency {figure(own['agency'], '.4f')}."
+                f"{person}: autonomy {number(own['autonomy'], '.3f')}, "
+                f"control {number(own['control'], '.2f')}, agency {number(own['agency'], '.4f')}."
             )
         yield (
             f"Leader: {lead['leader']} (p = {lead['p']:.2g})."
@@ -93,6 +104,6 @@ def _lines(summary: Section) -> Iterator[str]:
     for name in ("whole_body", "lower_body"):
         if own := (summary.get("positions") or {}).get(name):
             yield (
-                f"Centre of mass, {name.replace('_', ' ')}: {figure(own['mean_speed_mps'], '.2f')} m/s, "
-                f"stride index {figure(own['stride_index_m'], '.2f')} m, over {own['duration_s']:.1f} s."
+                f"Centre of mass, {name.replace('_', ' ')}: {number(own['mean_speed_mps'], '.2f')} m/s, "
+                f"stride index {number(own['stride_index_m'], '.2f')} m, over {own['duration_s']:.1f} s."
             )

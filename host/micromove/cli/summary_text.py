@@ -4,8 +4,9 @@ import itertools
 from collections import defaultdict
 from typing import Any
 
-from micromove.cli.layout import SYNTHETIC_NOTICE, counted, figure, paragraph, table
+from micromove.cli.layout import SYNTHETIC_NOTICE, counted, paragraph, table
 from micromove.cli.summary_extras import print_extras
+from micromove.report.content import number
 
 _MOST_EDGES = 12
 _MOST_LISTED = 6
@@ -64,10 +65,10 @@ def _recording(nodes: Section) -> None:
     rows = [
         [
             name,
-            figure(node["rate_hz"], ".2f"),
-            *(figure(node[share], ".1%") for share in ("coverage", "still_share", "clipped_share")),
+            number(node["rate_hz"], ".2f"),
+            *(number(node[share], ".1%") for share in ("coverage", "still_share", "clipped_share")),
             str(len(node["gaps"])),
-            *([figure(node["sync_error_s"], ".1f", times=1000)] if synced else []),
+            *([number(node["sync_error_s"], ".1f", times=1000)] if synced else []),
         ]
         for name, node in nodes.items()
     ]
@@ -95,7 +96,7 @@ def _nsr(scale: float) -> str:
 
 
 def _index_cells(node: Section) -> list[str]:
-    return [figure(node["autonomy"], ".3f"), figure(node["control"], ".2f"), figure(node["agency"], ".4f")]
+    return [number(node["autonomy"], ".3f"), number(node["control"], ".2f"), number(node["agency"], ".4f")]
 
 
 def _indexes(nodes: Section) -> None:
@@ -134,7 +135,7 @@ def _edges(summary: Section) -> None:
                 f"{lag_s * 1000:.0f}",
                 f"{force:.3f}",
                 f"{p:.1e}" if p > 1e-99 else "<1e-99",
-                *(figure(transfer and transfer[key][source][target], "z.3f") for key in ("raw", "corrected")),
+                *(number(transfer and transfer[key][source][target], "z.3f") for key in ("raw", "corrected")),
             ]
         )
     if rows:
@@ -155,7 +156,7 @@ def _tasks(tasks: Section) -> None:
         rows = [
             [
                 name,
-                figure(node["coverage"], ".1%"),
+                number(node["coverage"], ".1%"),
                 str(node["spikes"]),
                 _nsr(node["gamma"]["scale"]) if node["gamma"] else "-",
                 *_index_cells(node),

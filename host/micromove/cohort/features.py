@@ -1,78 +1,176 @@
-"""The screener's features: autonomy, log NSR and the embedding delay of each usable window."""
+"""What a classifier sees of each person."""
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from micromove.cohort.labels import some
+from micromove.cohort.members import Cohort
 from micromove.errors import InputError
 from micromove.measures.arrays import Floats
-from micromove.measures.gamma import fit_gamma
-from micromove.session.axes import rates_differ
-from micromove.session.model import Node, Session
-from micromove.session.tracks import aligned_tracks, parts_of, unaligned_tracks
+from micromove.measures.windows import USABLE_WINDOW
+from micromove.session.model import Session
+from micromove.summary.intensity import bands, intensity
+from micromove.summary.nodes import node_figures
+from micromove.summary.section import Section
 
-FEATURES = ("autonomy", "log_nsr", "delay_samples")
+VERSION = 1  # a stored model needs the features that it was trained on: add new ones under new names
+WINDOW_FEATURES = ("autonomy", "log_nsr", "delay_samples")
+_KINDS = {"full": ("spikes", "intensity", "bands"), "spikes": ("spikes",), "amplitude": ("intensity",)}
+_LEAST_PEOPLE_SHARE = 0.9  # a feature that only some have could give their label away
+_LEAST_FEATURE_SHARE = 0.8
+
+Column = tuple[str, str, str]  # task, site and feature
 
 
 @dataclass
-class Cohort:
-    """Windows [window, feature] by person and site, and how they were recorded."""
+class Gathered:
+    """By person. The figures of several sessions are averaged, and their windows joined."""
 
-    windows: dict[str, dict[str, list[Floats]]] = field(default_factory=lambda: defaultdict(dict))
-    method: str = ""
-    signal: str = ""
-    nominal_rates_hz: set[float] = field(default_factory=set)
-    running_mean: set[bool] = field(default_factory=set)
-    synthetic: set[bool] = field(default_factory=set)
+    windows: dict[str, dict[str, list[list[float]]]] = field(default_factory=dict)  # then by site
+    figures: dict[str, dict[Column, float]] = field(default_factory=dict)
 
 
-def gather(sessions: Iterable[Session], people: Collection[str]) -> Cohort:
-    """Measure the nodes that `people` wore, holding one session in memory at a time."""
-    cohort = Cohort()
-    for session in sessions:
-        nodes = [node for node in session.nodes.values() if node.participant in people]
-        if not nodes:
-            continue
-        cohort.method, cohort.signal = cohort.method or session.method, cohort.signal or session.signal
-        cohort.nominal_rates_hz.add(session.nominal_rate_hz)
-        cohort.synthetic.add(session.synthetic)
-        _check_comparable(cohort, session, str(nodes[0].participant))
-        for node in nodes:
-            sites = cohort.windows[str(node.participant)]
-            sites.setdefault(node.site, []).append(_features(cohort, session, node))
-    return cohort
+@dataclass(frozen=True, eq=False)
+class Samples:
+    columns: list[Column]
+    rows: dict[str, Floats]  # [row, column] by person: one row, or one for each window
+    left_out: dict[str, str]
 
 
-def _check_comparable(cohort: Cohort, session: Session, person: str) -> None:
-    """A classifier would learn any of these differences in place of the label."""
-    for what, earlier, own in (
-        ("method", cohort.method, session.method),
-        ("signal", cohort.signal, session.signal),
-    ):
-        if own != earlier:
-            raise InputError(
-                f"Sessions with {what} {earlier} and {own} (participant {person}) cannot be compared: "
-                f"import them all into a new study with one --{what}."
-            )
-    slowest, fastest = min(cohort.nominal_rates_hz), max(cohort.nominal_rates_hz)
-    if rates_differ(slowest, fastest):
-        raise InputError(
-            f"Sessions at {slowest:g} Hz and {fastest:g} Hz (participant {person}) cannot be compared: "
-            f"import them all into a new study with --resample {slowest:g}."
-        )
+def session_features(session: Session) -> list[dict[str, Any]]:
+    whole = Section.whole(session, with_pairs=False)
+    sections = {"": whole} | {segment.task: whole.of_tasks({segment.task}) for segment in session.segments}
+    return [
+        {
+            "participant": node.participant,
+            "site": node.site,
+            "windows": [
+                (window.autonomy, math.log(nsr), window.delay)
+                for item in whole.measured(name)
+                for window in item.windows
+                if (nsr := window.nsr) > 0
+            ],
+            "figures": {task: dict(_node_features(section, name)) for task, section in sections.items()},
+        }
+        for name, node in session.nodes.items()
+    ]
 
 
-def _features(cohort: Cohort, session: Session, node: Node) -> Floats:
-    rows = []
-    for track in [*aligned_tracks(session, node, parts_of(session)), *unaligned_tracks(session, node)]:
-        if track is None:
-            continue
-        cohort.running_mean.add(track.running_mean)
-        for window in track.windows(session.nominal_rate_hz):
-            with suppress(InputError):  # constant amplitudes have no NSR
-                rows.append((window.autonomy, math.log(fit_gamma(window.amplitudes).scale), window.delay))
-    return np.array(rows, dtype=np.float64).reshape(-1, len(FEATURES))
+def _node_features(section: Section, name: str) -> Iterator[tuple[str, float]]:
+    """Sizes span decades, so they are taken as logarithms."""
+    figures, _ = node_figures(section.measured(name), section.duration_s)
+    sizes: dict[str, float] = {}
+    if figures["autonomy"] is not None:
+        yield from ((f"spikes.{key}", figures[key]) for key in ("autonomy", "delay_samples"))
+    if figures["gamma"]:
+        peaks = np.concatenate([track.peak for track in section.tracks(name)])
+        sizes |= {"spikes.nsr": figures["gamma"]["scale"], "spikes.peak_median": float(np.median(peaks))}
+        sizes["spikes.peak_variation"] = peaks.std() / peaks.mean()
+    for key in ("gamma_shifted", "gamma_intervals"):
+        sizes |= {f"spikes.{key}.{part}": figures[key][part] for part in ("shape", "mean") if figures[key]}
+    with suppress(InputError):
+        sizes |= {f"intensity.{key}": value for key, value in intensity(section, name).items()}
+    with suppress(InputError):
+        found = bands(section, name)
+        for source in ("signal", "axes"):
+            own = found[source] or {}
+            sizes |= {f"bands.{source}.{key}": value for key, value in own.items()}
+            if own.get("rest_tremor_rms") and own["voluntary_rms"]:
+                sizes[f"bands.{source}.rest_over_voluntary"] = own["rest_tremor_rms"] / own["voluntary_rms"]
+            if own.get("action_tremor_rms"):
+                sizes[f"bands.{source}.rest_over_action"] = own["rest_tremor_rms"] / own["action_tremor_rms"]
+    yield from ((f"{key}.log", math.log(value)) for key, value in sizes.items() if value > 0)
+
+
+def gather(cohort: Cohort, people: Collection[str]) -> Gathered:
+    gathered = Gathered()
+    values: dict[str, dict[Column, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for _, nodes in cohort.measured(people, session_features):
+        for node in (node for node in nodes if node["participant"] in people):
+            person, site = node["participant"], node["site"]
+            gathered.windows.setdefault(person, {}).setdefault(site, []).extend(node["windows"])
+            for task, figures in node["figures"].items():
+                for feature, value in figures.items():
+                    values[person][task, site, feature].append(value)
+    for person in gathered.windows:
+        own = {column: sum(found) / len(found) for column, found in values.pop(person, {}).items()}
+        gathered.figures[person] = own | dict(_side_differences(own))
+    return gathered
+
+
+def _side_differences(figures: Mapping[Column, float]) -> Iterator[tuple[Column, float]]:
+    """Many disorders strike one side first, and not the same side in everybody."""
+    for (task, site, feature), left in figures.items():
+        other = "right" + site.removeprefix("left")
+        if site.startswith("left") and (right := figures.get((task, other, feature))) is not None:
+            yield (task, f"{site}|{other}", feature), abs(left - right)
+
+
+def chosen_sites(gathered: Gathered, wanted: Sequence[str]) -> list[str]:
+    """Without `wanted`, those that nearly everyone wore."""
+    worn = Counter(site for own in gathered.windows.values() for site in own)
+    there = some([f"{site} ({count})" for site, count in sorted(worn.items())], 30)
+    if unknown := [site for site in wanted if site not in worn]:
+        raise InputError(f"No one wore a sensor at {unknown[0]!r}: choose from {there}.")
+    chosen = set(wanted) or {
+        site for site in worn if worn[site] >= _LEAST_PEOPLE_SHARE * len(gathered.windows)
+    }
+    if not chosen:
+        raise InputError(f"No site was worn by nearly everyone: choose from {there} with --site.")
+    return sorted(chosen)
+
+
+def chosen_columns(gathered: Gathered, feature_set: str, sites: Sequence[str]) -> list[Column]:
+    """Chosen without the labels. They are per task if people share any, and else of whole sessions."""
+    if feature_set == "paper":
+        return [("", "", feature) for feature in WINDOW_FEATURES]
+    wearers = [own for person, own in gathered.figures.items() if {*sites} & {*gathered.windows[person]}]
+    columns = sorted(
+        (task, site, feature)
+        for (task, site, feature), count in Counter(column for own in wearers for column in own).items()
+        if count >= _LEAST_PEOPLE_SHARE * len(wearers)
+        and feature.partition(".")[0] in _KINDS[feature_set]
+        and (site in sites or {*site.split("|")} <= {*sites})
+    )
+    if not columns:
+        raise InputError("No feature is known for nine in ten people: check that their sensors moved.")
+    return [column for column in columns if column[0]] or columns
+
+
+def samples_of(
+    gathered: Gathered, people: Collection[str], feature_set: str, sites: Sequence[str], columns: list[Column]
+) -> Samples:
+    rows, left_out = {}, {}
+    for person in sorted(people):
+        if person not in gathered.windows:
+            left_out[person] = "no session that could be measured"
+        elif feature_set == "paper":
+            if windows := [window for site in sites for window in gathered.windows[person].get(site, [])]:
+                rows[person] = np.array(windows, dtype=np.float64)
+            else:
+                left_out[person] = f"no {USABLE_WINDOW} at {some(sites)}"
+        else:
+            row = np.array([[gathered.figures[person].get(column, np.nan) for column in columns]])
+            if np.mean(~np.isnan(row)) >= _LEAST_FEATURE_SHARE:
+                rows[person] = row
+            else:
+                left_out[person] = _lack(
+                    [column for column in columns if column not in gathered.figures[person]]
+                )
+    return Samples(columns, rows, left_out)
+
+
+def _lack(missing: list[Column]) -> str:
+    tasks, sites = (
+        sorted({column[at] for column in missing if "|" not in column[1]} - {""}) for at in (0, 1)
+    )
+    what = "features"
+    if all(column[2].startswith("bands.") for column in missing):
+        what = "tremor bands, which need a higher level,"
+    return f"{what} missing at {some(sites)}" + (f" in {some(tasks)}" if tasks else "")

@@ -1,17 +1,24 @@
-"""From participants' attributes to two classes. Names and values match in any letter case."""
+"""From participants' attributes to groups and classes. Names and values match in any letter case."""
 
+import math
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 from micromove.errors import InputError
 
-MIN_PEOPLE_PER_CLASS = 3
+MIN_PEOPLE_PER_GROUP = 3
+MAX_GROUPS = 12
 _UNKNOWN = {"", "na", "n/a", "#n/a", "nan", "null"}
-_MOST_LISTED = 12
+_AGE_COLUMNS = ("age", "age_years", "age_y", "age (years)")
+_SEX_COLUMNS = ("sex", "gender")
+_SEXES = {"f": "female", "woman": "female", "m": "male", "man": "male"}
+
+Attributes = Mapping[str, Mapping[str, str]]  # by participant, then column
 
 
-def labels_in(attributes: Mapping[str, Mapping[str, str]], column: str) -> dict[str, str]:
+def labels_in(attributes: Attributes, column: str) -> dict[str, str]:
     """Each person's value in `column`, empty if they have none."""
     columns = {name.casefold(): name for own in attributes.values() for name in own}
     wanted = column.strip().casefold()
@@ -26,60 +33,112 @@ def labels_in(attributes: Mapping[str, Mapping[str, str]], column: str) -> dict[
     }
 
 
+def known_in(attributes: Attributes, columns: Sequence[str]) -> dict[str, str]:
+    """The values that are known in the first of `columns` that is there."""
+    for column in columns:
+        with suppress(InputError):
+            return {
+                person: _key(own) for person, own in labels_in(attributes, column).items() if is_known(own)
+            }
+    return {}
+
+
+def ages_years(attributes: Attributes) -> dict[str, float]:
+    ages = {}
+    for person, text in known_in(attributes, _AGE_COLUMNS).items():
+        with suppress(ValueError):
+            if math.isfinite(age := float(text.replace(",", "."))):
+                ages[person] = age
+    return ages
+
+
+def sexes(attributes: Attributes) -> dict[str, str]:
+    return {person: _SEXES.get(own, own) for person, own in known_in(attributes, _SEX_COLUMNS).items()}
+
+
 def is_known(label: str) -> bool:
     return _key(label) not in _UNKNOWN
 
 
-def two_classes(labels: Mapping[str, str], positive: str, negative: str | None) -> dict[str, bool]:
-    """True for the positive class. Without `negative`, all others with a label are the negative one."""
-    known = {person: _key(label) for person, label in labels.items() if is_known(label)}
-    present = _tally(labels[person] for person in known)
-    for value in (positive, negative):
-        if value is not None and _key(value) not in known.values():
-            raise InputError(f"No one with a session is labelled {value!r}: the labels are {present}.")
-    if negative is not None and _key(negative) == _key(positive):
-        raise InputError(f"The positive and negative labels are the same: choose two of {present}.")
-    classes = {
-        person: key == _key(positive)
-        for person, key in known.items()
-        if negative is None or key in (_key(positive), _key(negative))
+def spelt(labels: Mapping[str, str], value: str) -> str:
+    """`value` as the study first spells it."""
+    for label in labels.values():
+        if is_known(label) and _key(label) == _key(value):
+            return label
+    raise InputError(f"No one with a session is labelled {value!r}: the labels are {_present(labels)}.")
+
+
+def groups_of(labels: Mapping[str, str], only: Sequence[str] = ()) -> dict[str, str]:
+    """Each person's group. Without `only`, every label that enough people have is one."""
+    spelling = {_key(label): label for label in reversed(list(labels.values())) if is_known(label)}
+    known = {person: spelling[_key(label)] for person, label in labels.items() if is_known(label)}
+    sizes = Counter(known.values())
+    wanted = {spelt(labels, value) for value in only}
+    if len(wanted or sizes) > MAX_GROUPS:
+        raise InputError(
+            f"There are {len(sizes)} labels, over the limit of {MAX_GROUPS} groups ({_present(labels)}): "
+            "choose a column of groups."
+        )
+    wanted = wanted or {label for label, size in sizes.items() if size >= MIN_PEOPLE_PER_GROUP}
+    groups = {person: label for person, label in known.items() if label in wanted}
+    require_sizes(groups, wanted, f"the labels are {_present(labels)}")
+    return groups
+
+
+def two_classes(labels: Mapping[str, str], positive: str, negatives: Sequence[str]) -> dict[str, str]:
+    """Without `negatives`, all others with a label are the negative class."""
+    positive, others = spelt(labels, positive), {spelt(labels, value) for value in negatives}
+    if positive in others:
+        raise InputError(f"The positive and negative labels are the same: choose two of {_present(labels)}.")
+    others = others or {
+        label for label in labels.values() if is_known(label) and _key(label) != _key(positive)
     }
-    check_sizes(classes, f"the labels are {present}")
+    keys = {*map(_key, others)}
+    negative = f"not {positive}" if len(keys) != 1 else spelt(labels, min(others))
+    if len(negatives) > 1:
+        negative = " or ".join(sorted(others))
+    names = {_key(positive): positive} | dict.fromkeys(keys, negative)
+    classes = {person: names[_key(label)] for person, label in labels.items() if _key(label) in names}
+    require_sizes(classes, {positive, negative}, f"the labels are {_present(labels)}")
     return classes
 
 
-def class_names(labels: Mapping[str, str], classes: Mapping[str, bool]) -> dict[bool, str]:
-    names = {is_positive: labels[person] for person, is_positive in classes.items()}
-    if len({_key(labels[person]) for person in classes}) > 2:
-        names[False] = f"not {names[True]}"
-    return names
-
-
-def label_warnings(labels: Mapping[str, str], classes: Mapping[str, bool]) -> list[str]:
+def label_warnings(labels: Mapping[str, str], groups: Mapping[str, str]) -> list[str]:
     """Name the labels that were pooled or passed over, so that a misspelt one is seen."""
     warnings = []
-    negatives = [labels[person] for person, is_positive in classes.items() if not is_positive]
-    if len({*map(_key, negatives)}) > 1:
-        warnings.append(f"The negative class pools {_tally(negatives)}: --negative picks one of them.")
-    if others := [label for person, label in labels.items() if person not in classes and is_known(label)]:
-        warnings.append(f"In neither class, so left out: {_tally(others)}.")
+    for group in sorted(set(groups.values())):
+        own = [labels[person] for person in groups if groups[person] == group]
+        if len({*map(_key, own)}) > 1:
+            warnings.append(f"The class {group!r} pools {tally(own)}.")
+    if others := [label for person, label in labels.items() if person not in groups and is_known(label)]:
+        warnings.append(f"In no group, so left out: {tally(others)}.")
+    if unknown := [person for person, label in labels.items() if not is_known(label)]:
+        warnings.append(f"Left out, with no label: {some(unknown)}.")
     return warnings
 
 
-def check_sizes(classes: Mapping[str, bool], detail: str) -> None:
-    positives = sum(classes.values())
-    if min(positives, len(classes) - positives) < MIN_PEOPLE_PER_CLASS:
+def require_sizes(groups: Mapping[str, str], names: Iterable[str], detail: str) -> None:
+    counts = Counter(groups.values())
+    sizes = [counts[name] for name in names]
+    if len(sizes) < 2 or min(sizes) < MIN_PEOPLE_PER_GROUP:
         raise InputError(
-            f"Each class needs {MIN_PEOPLE_PER_CLASS} people, and there are {positives} positive and "
-            f"{len(classes) - positives} negative ({detail}): add more."
+            f"It needs two groups or more, each of at least {MIN_PEOPLE_PER_GROUP} people ({detail}): "
+            "add more."
         )
 
 
-def _tally(labels: Iterable[str]) -> str:
+def tally(labels: Iterable[str]) -> str:
     spelling: dict[str, str] = {}
     counts = Counter(spelling.setdefault(_key(label), label) for label in labels).most_common()
-    listed = ", ".join(f"{label} ({count})" for label, count in counts[:_MOST_LISTED]) or "none"
-    return listed + (f" and {len(counts) - _MOST_LISTED} more" if len(counts) > _MOST_LISTED else "")
+    return some([f"{label} ({count})" for label, count in counts], MAX_GROUPS) or "none"
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _present(labels: Mapping[str, str]) -> str:
+    return tally(filter(is_known, labels.values()))
 
 
 def _key(label: str) -> str:

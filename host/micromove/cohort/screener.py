@@ -1,170 +1,304 @@
-"""The screener of Bermperidis, Rai and Torres (2023): an SVM on windows, leaving one person out."""
+"""How well movement tells classes apart in people that the model has not seen."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from importlib.metadata import version
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from micromove.cohort.features import FEATURES, Cohort, gather
-from micromove.cohort.labels import check_sizes, class_names, is_known, label_warnings, two_classes
+from micromove.cohort import features, svm
+from micromove.cohort.confounds import confounds
+from micromove.cohort.labels import (
+    MIN_PEOPLE_PER_GROUP,
+    ages_years,
+    groups_of,
+    is_known,
+    label_warnings,
+    require_sizes,
+    sexes,
+    some,
+    spelt,
+    tally,
+    two_classes,
+)
+from micromove.cohort.members import Cohort
+from micromove.cohort.statistics import auc_interval, auc_of
 from micromove.errors import InputError
-from micromove.measures.arrays import Flags, Floats
-from micromove.measures.gamma import Z_95
-from micromove.measures.windows import USABLE_WINDOW
-from micromove.session.model import Session
+from micromove.measures.arrays import Floats, Ints
+from micromove.summary.section import as_reason
 
-SCHEMA = 1
-MAX_PEOPLE = 600  # one SVM is trained for each
-_TRAINING_WINDOWS = 6000  # an SVM's time grows with the square of this
+MOST_LEFT_OUT_SINGLY = 60
+DEFAULT_FOLDS = 10
 
-Progress = Callable[[Iterable[float], int], Iterable[float]]  # wraps the folds' scores, given their number
+
+@dataclass(frozen=True)
+class Question:
+    """Without `positive`, every label is a class.
+
+    Without `negatives`, all other labels are the negative one.
+    """
+
+    label: str
+    positive: str | None = None
+    negatives: Sequence[str] = ()
+    feature_set: str = "paper"
+    sites: Sequence[str] = ()
+    per_sex: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The people of a question, in one order."""
+
+    question: Question
+    names: list[str]  # of the classes; of two, the second is the positive one
+    sites: list[str]
+    gathered: features.Gathered
+    samples: features.Samples
+    classes: Ints
+    strata: list[str]  # who shares a model: their sex, or empty
+    confounds: list[dict[str, Any]]
+
+    @property
+    def people(self) -> list[str]:
+        return list(self.samples.rows)
+
+    def fit(self, stratum: str, without: Sequence[int] = ()) -> svm.Classifier:
+        rows = list(self.samples.rows.values())
+        inside = np.setdiff1d(np.flatnonzero(np.array(self.strata) == stratum), without)
+        by_window = self.question.feature_set == "paper"
+        return svm.fit([rows[at] for at in inside], self.classes[inside], by_window=by_window)
+
+    def description(self) -> dict[str, Any]:
+        sizes = np.bincount(self.classes).tolist()
+        described = {
+            "label": self.question.label,
+            "classes": dict(zip(self.names, sizes, strict=True)),
+            "feature_set": self.question.feature_set,
+            "features": list(dict.fromkeys(column[2] for column in self.samples.columns)),
+            "feature_count": len(self.samples.columns),
+            "tasks": sorted({column[0] for column in self.samples.columns} - {""}),
+            "sites": self.sites,
+            "per_sex": self.question.per_sex,
+            "confounds": self.confounds,
+            "left_out": self.samples.left_out,
+        }
+        if len(self.names) == 2:
+            described |= {
+                "positive": self.names[1],
+                "negative": self.names[0],
+                "positives": sizes[1],
+                "negatives": sizes[0],
+            }
+        return described
+
+
+def prepare(cohort: Cohort, question: Question) -> Training:
+    labels = cohort.labels(question.label)
+    if question.positive is None:
+        classes = groups_of(labels)
+        names = sorted(set(classes.values()))
+    else:
+        classes = two_classes(labels, question.positive, question.negatives)
+        positive = spelt(labels, question.positive)
+        names = sorted(set(classes.values()), key=lambda name: name == positive)
+    cohort.warn(*label_warnings(labels, classes))
+    cohort.require_comparable(classes)
+    gathered = features.gather(cohort, classes)
+    sites = features.chosen_sites(gathered, question.sites)
+    columns = features.chosen_columns(gathered, question.feature_set, sites)
+    samples = features.samples_of(gathered, classes, question.feature_set, sites, columns)
+    classes = {person: classes[person] for person in samples.rows}
+    require_sizes(classes, names, f"those who can be scored are {tally(classes.values())}")
+    strata = _by_sex(cohort, classes) if question.per_sex else dict.fromkeys(classes, "")
+    left_out = samples.left_out | {
+        person: "no model for their sex" for person in classes if person not in strata
+    }
+    warn_of_left_out(cohort, left_out)
+    _warn_of_tasks(cohort, gathered, columns)
+    left_out |= {person: "no label" for person, label in labels.items() if not is_known(label)}
+    samples = features.Samples(columns, {person: samples.rows[person] for person in strata}, left_out)
+    numbers = np.array([names.index(classes[person]) for person in strata])
+    found = confounds(cohort, {person: classes[person] for person in strata})
+    return Training(question, names, sites, gathered, samples, numbers, list(strata.values()), found)
+
+
+def warn_of_left_out(cohort: Cohort, left_out: Mapping[str, str]) -> None:
+    for reason in dict.fromkeys(left_out.values()):
+        cohort.warn(f"Left out, with {reason}: {some([own for own in left_out if left_out[own] == reason])}.")
 
 
 def evaluate(
-    sessions: Iterable[Session],
-    labels: Mapping[str, str],
-    *,
-    positive: str,
-    negative: str | None = None,
-    sites: Sequence[str] = (),
-    progress: Progress | None = None,
+    cohort: Cohort, training: Training, *, folds: int | None = None, permutations: int = 0
 ) -> dict[str, Any]:
-    """How well the paper's features tell two classes apart in people the model has not seen.
-
-    `labels` is by participant. Without `sites`, those that everyone wore are used. A person's score is
-    the share of their windows that are called positive, and over 0.5 predicts the positive class.
-    """
-    from sklearn.metrics import roc_auc_score
-
-    classes = two_classes(labels, positive, negative)
-    if len(classes) > MAX_PEOPLE:
-        raise InputError(f"Leaving one out takes up to {MAX_PEOPLE} people, not {len(classes)}: label fewer.")
-    cohort = gather(sessions, classes)
-    sites = _chosen_sites(cohort, sites)
-    windows = {}
-    for person in sorted(classes):
-        own = [part for site in sites for part in cohort.windows.get(person, {}).get(site, [])]
-        if sum(map(len, own)):
-            windows[person] = np.concatenate(own)
-    left_out = {person: "no label" for person, label in labels.items() if not is_known(label)}
-    left_out |= {person: f"no {USABLE_WINDOW}" for person in classes if person not in windows}
-    scored = {person: classes[person] for person in windows}
-    check_sizes(scored, f"counting those with a {USABLE_WINDOW}")
-
-    truth = np.array(list(scored.values()))
-    folds = _held_out_scores(list(windows.values()), truth)
-    scores = np.array(list(progress(folds, len(truth)) if progress else folds))
-    called = scores > 0.5
-    auc = float(roc_auc_score(truth, scores))
-    sensitivity, specificity = float(called[truth].mean()), float((~called[~truth]).mean())
-    positives, negatives = int(truth.sum()), int((~truth).sum())
-    names = class_names(labels, scored)
+    """Without `folds`, small cohorts leave one person out and large ones a tenth of their people."""
+    people, names, classes = training.people, training.names, training.classes
+    folds = min(folds or (len(people) if len(people) <= MOST_LEFT_OUT_SINGLY else DEFAULT_FOLDS), len(people))
+    scores, predicted = _held_out(training, folds, cohort, "Scoring people who were left out")
+    result = performance(scores, predicted, classes)
+    rng, strata, reached = np.random.default_rng(0), np.array(training.strata), 0
+    for _ in cohort.progress(range(permutations), permutations, "Shuffling the labels"):
+        shuffled = classes.copy()
+        for stratum in np.unique(strata):
+            shuffled[strata == stratum] = rng.permutation(classes[strata == stratum])
+        chance = performance(*_held_out(replace(training, classes=shuffled), folds), shuffled)
+        reached += chance["auc"] >= result["auc"]
+    baselines, unavailable = _baselines(cohort, training, folds)
+    labels = cohort.labels(training.question.label)
     return {
-        "schema": SCHEMA,
-        "synthetic": True in cohort.synthetic,
-        "positive": names[True],
-        "negative": names[False],
-        "positives": positives,
-        "negatives": negatives,
-        "features": list(FEATURES),
-        "sites": list(sites),
-        "method": cohort.method,
-        "running_mean": True in cohort.running_mean,
-        "signal": cohort.signal,
-        "nominal_rates_hz": sorted(cohort.nominal_rates_hz),
-        "auc": auc,
-        "auc_ci": auc_interval(auc, positives, negatives),
-        "balanced_accuracy": (sensitivity + specificity) / 2,
-        "sensitivity": sensitivity,
-        "specificity": specificity,
+        **cohort.facts(),
+        **training.description(),
+        "folds": folds,
+        "leave_one_out": folds == len(people),
+        **result,
+        "permutations": permutations,
+        "permutation_p": (1 + reached) / (1 + permutations) if permutations else None,
+        "by_class": {
+            name: performance(scores[:, [at, at]], (predicted == at).astype(int), (classes == at).astype(int))
+            for at, name in enumerate(names)
+            if len(names) > 2
+        },
+        "by_sex": {
+            str(sex): performance(scores[strata == sex], predicted[strata == sex], classes[strata == sex])
+            for sex in np.unique(strata)
+            if sex
+        },
+        "baselines": baselines,
+        "unavailable": unavailable,
         "people": [
-            {
-                "participant": person,
-                "label": labels[person],
-                "score": score,
-                "predicted": names[score > 0.5],
-                "windows": len(windows[person]),
-            }
-            for person, score in zip(windows, scores.tolist(), strict=True)
+            verdict(person, names, scores[at], predicted[at])
+            | {"label": labels[person], "class": names[classes[at]]}
+            for at, person in enumerate(people)
         ],
-        "left_out": left_out,
-        "warnings": [*label_warnings(labels, classes), *_warnings(cohort, left_out)],
-        "software": {package: version(package) for package in ("micromove", "scikit-learn")},
     }
 
 
-def auc_interval(auc: float, positives: int, negatives: int) -> list[float]:
-    """A 95% score interval: every true AUC that lies within 1.96 of its own standard errors of `auc`.
-
-    Unlike a bootstrap, it does not shrink to a point when a few people happen to separate perfectly.
-    """
-    true = np.linspace(0, 1, 10_001)
-    others = (positives + negatives) / 2 - 1
-    variance = true * (1 - true) * (1 + others * ((1 - true) / (2 - true) + true / (1 + true)))
-    inside = true[np.abs(true - auc) <= Z_95 * np.sqrt(variance / (positives * negatives))]
-    return [round(float(inside[0]), 4), round(float(inside[-1]), 4)]
+def verdict(person: str, names: Sequence[str], scores: Floats, predicted: int) -> dict[str, Any]:
+    """`score` is the positive class's, or among more than two the predicted one's."""
+    found = {
+        "participant": person,
+        "score": float(scores[1 if len(names) == 2 else predicted]),
+        "predicted": names[predicted],
+    }
+    return found if len(names) == 2 else found | {"scores": dict(zip(names, scores.tolist(), strict=True))}
 
 
-def _chosen_sites(cohort: Cohort, wanted: Sequence[str]) -> list[str]:
-    worn = [set(sites) for sites in cohort.windows.values()]
-    if not worn:
-        raise InputError("None of the labelled people has a session: check their participant ids.")
-    known = sorted(set.union(*worn))
-    for site in wanted:
-        if site not in known:
-            raise InputError(f"No one wore a sensor at {site!r}: choose from {', '.join(known)}.")
-    chosen = sorted(set(wanted) or set.intersection(*worn))
-    if not chosen:
-        raise InputError(f"No site was worn by everyone: choose from {', '.join(known)} with --site.")
-    return chosen
+def performance(scores: Floats, predicted: Ints, classes: Ints) -> dict[str, Any]:
+    """Of the positive class, or the mean over more than two classes, each against the rest."""
+    figures = []
+    for own in range(scores.shape[1] == 2, scores.shape[1]):
+        truth, called = classes == own, predicted == own
+        auc = auc_of(scores[:, own], truth)
+        interval = auc_interval(auc, int(truth.sum()), int((~truth).sum()))
+        figures.append([auc, *interval, called[truth].mean(), (~called[~truth]).mean()])
+    auc, low, high, sensitivity, specificity = np.mean(figures, axis=0).tolist()
+    return {
+        "auc": auc,
+        "auc_ci": [low, high],
+        "balanced_accuracy": float(
+            np.mean([(predicted[classes == own] == own).mean() for own in np.unique(classes)])
+        ),
+        "sensitivity": sensitivity,
+        "specificity": specificity,
+    }
 
 
-def _held_out_scores(windows: list[Floats], truth: Flags) -> Iterable[float]:
+def _held_out(
+    training: Training, folds: int, cohort: Cohort | None = None, what: str = ""
+) -> tuple[Floats, Ints]:
+    """Scores [person, class] and predictions, each from a model that never saw that person."""
     from sklearn.utils.parallel import Parallel, delayed
 
-    most = math.ceil(_TRAINING_WINDOWS / len(windows))
-    thinned = [own[np.linspace(0, len(own) - 1, min(len(own), most)).astype(int)] for own in windows]
+    rows, strata = list(training.samples.rows.values()), np.array(training.strata)
+    scores, predicted = np.empty((len(rows), len(training.names))), np.empty(len(rows), dtype=np.int64)
+    tested = []
+    for stratum in np.unique(strata):
+        members = np.flatnonzero(strata == stratum)
+        own = svm.folds_of(training.classes[members], folds)
+        tested += [members[own == fold].tolist() for fold in np.unique(own)]
     # libsvm releases the interpreter lock, so threads use every core without copying the data.
-    folds: Iterable[float] = Parallel(n_jobs=-1, prefer="threads", return_as="generator")(
-        delayed(_score)([*thinned[:out], *thinned[out + 1 :]], np.delete(truth, out), windows[out])
-        for out in range(len(windows))
+    models = Parallel(n_jobs=-1, prefer="threads", return_as="generator")(
+        delayed(training.fit)(strata[fold[0]], fold) for fold in tested
     )
-    return folds
+    for model, fold in zip(
+        cohort.progress(models, len(tested), what) if cohort else models, tested, strict=True
+    ):
+        for at in fold:
+            scores[at], predicted[at] = model.judge(rows[at])
+    return scores, predicted
 
 
-def _score(training: list[Floats], truth: Flags, held_out: Floats) -> float:
-    from sklearn.preprocessing import StandardScaler
-    from sklearn.svm import SVC
+def _baselines(cohort: Cohort, training: Training, folds: int) -> tuple[dict[str, Any], dict[str, str]]:
+    """The same people, folds and machine, on what needs no spikes."""
+    baselines: dict[str, Any] = {}
+    unavailable = {}
+    for name, rows_of in (("demographics", _demographics), ("amplitude", _amplitudes)):
+        try:
+            used, rows = rows_of(cohort, training)
+        except InputError as error:
+            baselines[name], unavailable[f"baselines.{name}"] = None, as_reason(error)
+            continue
+        samples = features.Samples([], dict(zip(training.people, rows[:, None], strict=True)), {})
+        plain = replace(training, samples=samples, question=replace(training.question, feature_set=name))
+        held_out = _held_out(plain, folds, cohort, f"Baseline: {name}")
+        baselines[name] = {"features": used, **performance(*held_out, training.classes)}
+    return baselines, unavailable
 
-    counts = np.array([len(own) for own in training])
-    # Both classes weigh the same, and within a class every person, however long they wore the sensor.
-    class_size = np.where(truth, truth.sum(), (~truth).sum())
-    weights = np.repeat(counts.sum() / (2 * class_size * counts), counts)
-    scaler = StandardScaler()
-    features = scaler.fit_transform(np.concatenate(training))
-    model = SVC(kernel="rbf", C=1, gamma="scale").fit(
-        features, np.repeat(truth, counts), sample_weight=weights
+
+def _demographics(cohort: Cohort, training: Training) -> tuple[list[str], Floats]:
+    ages, sex = ages_years(cohort.attributes), sexes(cohort.attributes)
+    most = Counter(sex.values()).most_common(1)
+    known = {"age": ages, "sex": {person: float(own == most[0][0]) for person, own in sex.items()}}
+    known = {name: own for name, own in known.items() if own.keys() & set(training.people)}
+    if not known:
+        raise InputError("It needs a column age or sex: add one with `micromove import --participants FILE`.")
+    return list(known), np.array(
+        [[own.get(person, np.nan) for own in known.values()] for person in training.people]
     )
-    return float(model.predict(scaler.transform(held_out)).mean())
 
 
-def _warnings(cohort: Cohort, left_out: Mapping[str, str]) -> list[str]:
-    warnings = []
-    for reason in dict.fromkeys(left_out.values()):
-        people = [person for person, own in left_out.items() if own == reason]
-        more = f" and {len(people) - 5} more" if len(people) > 5 else ""
-        warnings.append(f"Left out, with {reason}: {', '.join(people[:5])}{more}.")
-    if len(cohort.nominal_rates_hz) > 1:
-        slowest, fastest = min(cohort.nominal_rates_hz), max(cohort.nominal_rates_hz)
-        warnings.append(
-            f"Rates run from {slowest:g} to {fastest:g} Hz: check that they do not follow the label."
+def _amplitudes(cohort: Cohort, training: Training) -> tuple[list[str], Floats]:
+    columns = features.chosen_columns(training.gathered, "amplitude", training.sites)
+    figures = training.gathered.figures
+    rows = [[figures[person].get(column, np.nan) for column in columns] for person in training.people]
+    return ["mean", "sd"], np.array(rows)
+
+
+def _by_sex(cohort: Cohort, classes: Mapping[str, str]) -> dict[str, str]:
+    known = {person: sex for person, sex in sexes(cohort.attributes).items() if person in classes}
+    if not known:
+        raise InputError(
+            "--per-sex needs a column sex or gender: add one with `micromove import --participants FILE`."
         )
-    if len(cohort.running_mean) > 1:
-        warnings.append(
-            "Only some spikes rest on a unit's running mean: check that this does not follow the label."
+    sizes = Counter((sex, classes[person]) for person, sex in known.items())
+    enough = {
+        sex
+        for sex in set(known.values())
+        if all(sizes[sex, name] >= MIN_PEOPLE_PER_GROUP for name in classes.values())
+    }
+    if not enough:
+        there = tally(f"{sex} {classes[person]}" for person, sex in known.items())
+        raise InputError(
+            f"A model for one sex needs {MIN_PEOPLE_PER_GROUP} people of each class, and there are {there}: "
+            "leave out --per-sex."
         )
-    if len(cohort.synthetic) > 1:
-        warnings.append("Synthetic and real sessions are mixed, so the whole result is labelled synthetic.")
-    return warnings
+    return {person: known[person] for person in classes if known.get(person) in enough}
+
+
+def _warn_of_tasks(cohort: Cohort, gathered: features.Gathered, columns: list[features.Column]) -> None:
+    tasks = Counter(
+        task for own in gathered.figures.values() for task in {column[0] for column in own} if task
+    )
+    used = {column[0] for column in columns}
+    if rare := [
+        f"{task} ({count})"
+        for task, count in tasks.items()
+        if task not in used and count < len(gathered.figures)
+    ]:
+        effect = (
+            "whole sessions are compared, so the tasks may tell the label"
+            if used == {""}
+            else "they are not used"
+        )
+        cohort.warn(f"Only some people did {some(rare)}: {effect}.")

@@ -13,6 +13,7 @@ from micromove.measures.arrays import Flags, Floats, Ints, as_floats
 SEGMENT_S = 2
 MIN_SEGMENTS = 8
 CHANCE_P = 0.01
+_HANN_POWER = 3 / 8
 _INDEPENDENT_SHARE = 18 / 19  # Hann segments that overlap by half are nearly independent
 
 
@@ -90,28 +91,39 @@ def coherence(trains: ArrayLike, *, rate_hz: float) -> Coherence:
     return spectra.coherence()
 
 
-def power_sum(signal: Floats, rate_hz: float) -> Floats:
-    """One-sided, summed over the whole segments, each without its mean.
+class MeanPower:
+    """One-sided power in each frequency bin, over the whole segments of several stretches."""
 
-    The sums of stretches can be added.
-    """
-    size = _segment_samples(rate_hz)
-    if len(signal) < size:
-        return np.zeros(size // 2 + 1)
-    power = (np.abs(_transforms(signal[None], rate_hz)[0][0]) ** 2).sum(axis=0)
-    power[1:-1] *= 2
-    return np.asarray(power)
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz, self._size = rate_hz, _segment_samples(rate_hz)
+        self._sum = np.zeros(self._size // 2 + 1)
+        self.segments = 0
 
+    def add(self, axes: Floats) -> None:
+        """The power of `axes[axis, sample]` is summed over the axes."""
+        if axes.shape[1] >= self._size:
+            transforms, whole = _transforms(axes, self._rate_hz)
+            self._sum += (np.abs(transforms[:, whole.all(axis=0)]) ** 2).sum(axis=(0, 1))
+            self.segments += int(whole.all(axis=0).sum())
 
-def mean_of_power_hz(power: Floats, rate_hz: float) -> float:
-    if not power.any():
-        raise InputError(f"A mean frequency needs {SEGMENT_S} s of movement without a gap: record longer.")
-    return float(np.fft.rfftfreq(_segment_samples(rate_hz), 1 / rate_hz) @ power / power.sum())
+    def spectrum(self) -> tuple[Floats, Floats]:
+        """Frequencies in Hz, and powers that add up to the variance."""
+        if not self._sum.any():
+            raise InputError(f"A spectrum needs {SEGMENT_S} s of movement without a gap: record longer.")
+        power = self._sum / (self.segments * self._size**2 * _HANN_POWER)
+        power[1:-1] *= 2
+        return np.fft.rfftfreq(self._size, 1 / self._rate_hz).astype(np.float64), power
+
+    def mean_hz(self) -> float:
+        frequencies_hz, power = self.spectrum()
+        return float(frequencies_hz @ power / power.sum())
 
 
 def mean_frequency(signal: ArrayLike, *, rate_hz: float) -> float:
     """`sum(f P) / sum(P)`, in Hz."""
-    return mean_of_power_hz(power_sum(as_floats("signal", signal), rate_hz), rate_hz)
+    power = MeanPower(rate_hz)
+    power.add(as_floats("signal", signal)[None])
+    return power.mean_hz()
 
 
 def _segment_samples(rate_hz: float) -> int:

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from micromove.errors import InputError
+from micromove.report.content import Table
 from micromove.study.files import write_whole
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -43,14 +44,6 @@ class Plot:
         data = io.BytesIO()
         self.figure.savefig(data, format=form, dpi=150, metadata=metadata)
         return data.getvalue()
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1
 
 
 Item = str | list[str] | Plot | Table  # a paragraph, a list, a figure or a table
@@ -121,12 +114,3 @@ def new_figure(height_in: float, width_in: float = WIDTH_IN) -> Figure:
 
 def short(name: str, most: int = 26) -> str:
     return name if len(name) <= most else name[: most // 2 - 1] + "…" + name[-most // 2 :]
-
-
-def number(value: float | None, spec: str = ".3g", *, times: float = 1) -> str:
-    return "-" if value is None else format(value * times, spec)
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    shown = [*names[:most], *([f"{len(names) - most} more"] if len(names) > most else [])]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

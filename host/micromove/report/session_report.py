@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from micromove.report import pair_plots, session_text, spike_plots
-from micromove.report.page import Page, Table, house_style, listed, number
+from micromove.report.content import Table, listed, number
+from micromove.report.page import Page, house_style
 from micromove.session.model import Session
 from micromove.summary.document import document_of
 from micromove.summary.section import Section

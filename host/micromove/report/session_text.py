@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from micromove.report.page import listed
+from micromove.report.content import listed
 
 Summary = dict[str, Any]
 

@@ -38,6 +38,8 @@ class Run:
     # Why the run has no place on the session's clock. Its knots then give durations only: it counts in
     # the node's own measures and coverage, and in no task and no pair.
     unaligned: str | None = None
+    # [block, 4]: first sample, stop, and the signal's mean and SD between them; None for files
+    block_moments: NDArray[np.float64] | None = None
 
     @property
     def samples(self) -> int:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,16 +97,18 @@ def parts_of(session: Session) -> list[Part]:
 
 def aligned_tracks(session: Session, node: Node, parts: Sequence[Part]) -> list[Track | None]:
     """One track for each part, or None where the node recorded nothing."""
-    runs = [run for run in node.runs if run.unaligned is None]
+    return [_join(session, pieces) if pieces else None for pieces in pieces_in(node.runs, parts)]
+
+
+def pieces_in(runs: Sequence[Run], parts: Sequence[Part]) -> Iterator[list[tuple[Run, int, int]]]:
+    """For each part, the runs in it with their first sample and stop there."""
+    runs = [run for run in runs if run.unaligned is None]
     starts_s = [run.start_s for run in runs]
     ends_s = list(itertools.accumulate((run.end_s for run in runs), max))
-    tracks = []
     for part in parts:
         near = runs[bisect_left(ends_s, part.start_s) : bisect_left(starts_s, part.end_s)]
         pieces = [(run, _first_from(run, part.start_s), _first_from(run, part.end_s)) for run in near]
-        pieces = [(run, start, stop) for run, start, stop in pieces if stop > start]
-        tracks.append(_join(session, pieces) if pieces else None)
-    return tracks
+        yield [(run, start, stop) for run, start, stop in pieces if stop > start]
 
 
 def unaligned_tracks(session: Session, node: Node) -> list[Track]:

@@ -83,6 +83,7 @@ def build_run(
     kept = (index >= 0) & (index < knot_index[-1])  # a peak may lie in a block that is lost
     spikes = UnitSpikes(index[kept], 0.5 + amplitude_codes[kept] / codes.AMPLITUDE_SCALE, peaks[kept] * count)
 
+    moments = np.array([(header.mean, header.sd) for header in headers]) * (count / (1 << codes.SIGNAL_SHIFT))
     signal = None
     axes = {}
     if first.level >= codes.LEVEL_SPEED:
@@ -105,6 +106,7 @@ def build_run(
         unit_spikes=spikes,
         axes={sensor: values for sensor, values in axes.items() if sensor in sensors},
         unaligned=unaligned,
+        block_moments=np.column_stack([knot_index[:-1], knot_index[1:], moments]),
     )
 
 
@@ -133,7 +135,7 @@ def crop(run: Run, start_s: float, end_s: float) -> Run | None:
         return None
     if last - first == run.samples:
         return run
-    assert run.unit_spikes
+    assert run.unit_spikes and run.block_moments is not None
     inner = run.knot_index[(run.knot_index > first) & (run.knot_index < last)]
     knot_index = np.concatenate([[first], inner, [last]])
     spikes = run.unit_spikes
@@ -147,6 +149,7 @@ def crop(run: Run, start_s: float, end_s: float) -> Run | None:
         unit_spikes=UnitSpikes(spikes.index[kept] - first, spikes.amplitude[kept], spikes.peak[kept]),
         axes={sensor: values[first:last] for sensor, values in run.axes.items()},
         unaligned=run.unaligned,
+        block_moments=run.block_moments - np.array([first, first, 0, 0]),
     )
 
 

@@ -1,4 +1,4 @@
-"""Phase locking, coherence and mean frequency."""
+"""Phase locking and coherence."""
 
 from typing import Any
 
@@ -6,20 +6,7 @@ import numpy as np
 
 from micromove.measures import spectra
 from micromove.measures.synchrony import EDGE_PLV, locking_networks, phase_locking
-from micromove.session.grid import Grid
 from micromove.summary.section import Section, same_clock
-
-
-def frequency(section: Section, name: str) -> dict[str, Any]:
-    section.require_signal()
-    runs = section.session.nodes[name].runs
-    rate_hz = section.session.nominal_rate_hz
-    power = spectra.power_sum(np.empty(0), rate_hz)
-    for item in section.parts:
-        if grid := Grid.spanning(runs, item.part.start_s, item.part.end_s):
-            power = power + spectra.power_sum(grid.place(runs, lambda run: run.signal)[:, 0], rate_hz)
-    nominal_hz = spectra.mean_of_power_hz(power, rate_hz)
-    return {"mean_hz": nominal_hz * section.tracks(name)[0].rate_hz / rate_hz}
 
 
 def synchrony(section: Section) -> dict[str, Any]:

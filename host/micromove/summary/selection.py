@@ -10,7 +10,9 @@ MEASURES = {
     "modes": ("spike_shapes", True),
     "dependence": ("spike_shapes", True),
     "entropy": ("spike_shapes", True),
-    "frequency": ("rhythms", True),
+    "frequency": ("intensity", True),
+    "intensity": ("intensity", True),
+    "bands": ("intensity", True),
     "network": ("networks", False),
     "surrogates": ("networks", False),
     "peak_lags": ("networks", False),
@@ -33,7 +35,7 @@ def chosen_measures(texts: str | Iterable[str]) -> list[str]:
         for text in ([texts] if isinstance(texts, str) else texts)
         for name in text.split(",")
     ]
-    groups = {"all": tuple(MEASURES), "quick": QUICK, "": ()}
+    groups = {"all": tuple(MEASURES), "quick": QUICK, "none": (), "": ()}
     if unknown := [name for name in names if name not in MEASURES and name not in groups]:
         raise InputError(
             f"There is no measure {unknown[0]!r}: choose from {', '.join(MEASURES)}, quick and all."

@@ -1,0 +1,65 @@
+"""What the `cohort` and `classify` commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from micromove.cli import common
+from micromove.cli.layout import SYNTHETIC_NOTICE, paragraph
+from micromove.study.study import Study
+
+if TYPE_CHECKING:
+    from micromove.cohort.members import Cohort
+
+
+class Features(StrEnum):
+    paper = "paper"
+    spikes = "spikes"
+    full = "full"
+
+
+JobsOption = Annotated[
+    int | None,
+    typer.Option("--jobs", metavar="N", min=1, help="Sessions to measure at once. Default: one a core."),
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Measure the sessions on this Dask cluster."),
+]
+FeaturesOption = Annotated[
+    Features,
+    typer.Option(
+        "--features",
+        help="paper: autonomy, log NSR and delay of each window. spikes: spike measures per task and side. "
+        "full: those, with plain amplitude and tremor bands.",
+    ),
+]
+ParticipantsOption = Annotated[
+    list[str] | None, typer.Option("--participant", metavar="ID", help="Only this person; repeat for more.")
+]
+
+
+@contextmanager
+def open_cohort(study: Path, jobs: int | None, scheduler: str | None) -> Iterator["Cohort"]:
+    from micromove.cohort.members import Cohort
+
+    with Study(study) as store:
+        yield Cohort(store, jobs=jobs, scheduler=scheduler, progress=common.with_progress)
+
+
+def print_result(
+    result: dict[str, Any], print_text: Callable[[dict[str, Any]], None], *, as_json: bool = False
+) -> None:
+    """The result on stdout and its warnings on stderr."""
+    for warning in result["warnings"]:
+        common.say(f"Warning: {warning}")
+    if as_json:
+        common.print_json(result)
+        return
+    if result["synthetic"]:
+        paragraph(SYNTHETIC_NOTICE)
+    print_text(result)

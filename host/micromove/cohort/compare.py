@@ -1,0 +1,209 @@
+"""Differences between groups, conditions and ages, with one value a person in every test."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from micromove.cohort import statistics
+from micromove.cohort.confounds import confounds
+from micromove.cohort.labels import (
+    MIN_PEOPLE_PER_GROUP,
+    ages_years,
+    groups_of,
+    label_warnings,
+    require_sizes,
+    tally,
+)
+from micromove.cohort.members import Cohort
+from micromove.cohort.statistics import Test
+from micromove.cohort.table import HEADLINE, Figures, gather_figures
+from micromove.measures.arrays import Floats
+from micromove.measures.gamma import MIN_SPIKES
+from micromove.summary.section import plain
+
+POWER_LAW_NOTE = (
+    "Shape times scale is the mean amplitude, which varies little between people, so a slope near -1 "
+    "follows from arithmetic and is no finding."
+)
+MOMENTS = ("mean", "variance", "skewness", "kurtosis")
+_PLANE = [f"gamma.{key}" for key in ("shape", "scale", *MOMENTS)]
+_NETWORK = ["granger.edge", "granger.gc", "granger.lag_s"]
+_CELL = ["task", "node", "target", "measure"]
+_LEAST_FOR_TREND = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    document: dict[str, Any]
+    groups: dict[str, str]
+    figures: Figures
+
+
+def comparable_groups(cohort: Cohort, by: str, only: Sequence[str] = ()) -> dict[str, str]:
+    labels = cohort.labels(by)
+    groups = groups_of(labels, only)
+    cohort.warn(*label_warnings(labels, groups))
+    cohort.require_comparable(groups)
+    return groups
+
+
+def compare(cohort: Cohort, by: str, *, only: Sequence[str] = (), measures: Sequence[str] = ()) -> Comparison:
+    groups = comparable_groups(cohort, by, only)
+    names, measures = sorted(set(groups.values())), measures or HEADLINE
+    figures = gather_figures(cohort, groups, measures, [*_PLANE, *_NETWORK])
+    table = figures.by_person()
+    table["group"] = table["participant"].map(groups)
+    groups = {person: groups[person] for person in table["participant"].unique()}
+    require_sizes(groups, names, f"those with figures are {tally(groups.values())}")
+    chosen = table[table["measure"].isin(measures)]
+    tests = [*_between_groups(chosen), *_distributions(figures, groups), *_between_conditions(chosen)]
+    ages = ages_years(cohort.attributes)
+    tests += _age_trends(chosen[chosen["task"] == ""], ages)
+    reasons = {
+        "welch": f"no node has {MIN_PEOPLE_PER_GROUP} people in two groups",
+        "age_trend": f"it needs a column age, known for {_LEAST_FOR_TREND} people of a group",
+    }
+    found = {test["test"] for test in tests}
+    if not found & {"friedman", "wilcoxon"}:
+        reasons["friedman"] = "it needs people who did the same two tasks or more"
+    described = chosen.groupby([*_CELL, "group"], sort=False)["value"].agg(
+        people="size", mean="mean", sd="std", median="median"
+    )
+    document = {
+        "by": by,
+        "groups": dict(sorted(Counter(groups.values()).items())),
+        "measures": list(measures),
+        "confounds": confounds(cohort, groups),
+        "descriptives": described.reset_index().to_dict("records"),
+        "tests": statistics.with_q(tests),
+        "gamma_plane": list(_planes(table[table["measure"].isin(_PLANE)])),
+        "power_law_note": POWER_LAW_NOTE,
+        "networks": list(_networks(figures.by_session, groups)),
+        "unavailable": {key: reason for key, reason in reasons.items() if key not in found},
+    }
+    return Comparison(cohort.facts() | plain(document), groups, figures)
+
+
+def _placed(test: Test | None, cell: Mapping[str, Any], sizes: Mapping[str, int]) -> list[Test]:
+    where = {key: cell.get(key, "") for key in _CELL}
+    return [{**where, "groups": list(sizes), "people": list(sizes.values()), **test}] if test else []
+
+
+def _between_groups(table: pd.DataFrame) -> Iterator[Test]:
+    for key, own in table.groupby(_CELL, sort=False):
+        cell = dict(zip(_CELL, key, strict=True))
+        samples = {
+            str(group): values.to_numpy(float)
+            for group, values in own.groupby("group")["value"]
+            if len(values) >= MIN_PEOPLE_PER_GROUP
+        }
+        sizes = {group: len(values) for group, values in samples.items()}
+        if len(samples) > 1:
+            yield from _placed(statistics.kruskal_wallis(list(samples.values())), cell, sizes)
+        for pair in itertools.combinations(samples, 2):
+            for test in (statistics.welch, statistics.kolmogorov_smirnov):
+                yield from _placed(
+                    test(samples[pair[0]], samples[pair[1]]), cell, {group: sizes[group] for group in pair}
+                )
+
+
+def cumulative_shares(by_person: Mapping[str, Floats], groups: Mapping[str, str]) -> dict[str, Floats]:
+    """By group: `[person, bin]`, the share of each one's spike amplitudes up to that bin."""
+    shares: dict[str, list[Floats]] = {}
+    for person, counts in by_person.items():
+        if counts.sum() >= MIN_SPIKES and person in groups:
+            shares.setdefault(groups[person], []).append(counts.cumsum() / counts.sum())
+    return {group: np.array(own) for group, own in sorted(shares.items()) if len(own) >= MIN_PEOPLE_PER_GROUP}
+
+
+def _distributions(figures: Figures, groups: Mapping[str, str]) -> Iterator[Test]:
+    for site, by_person in figures.histograms.items():
+        shares = cumulative_shares(by_person, groups)
+        for pair in itertools.combinations(shares, 2):
+            test = statistics.distribution_test(shares[pair[0]], shares[pair[1]])
+            yield from _placed(
+                test, {"node": site, "measure": "amplitudes"}, {group: len(shares[group]) for group in pair}
+            )
+
+
+def _between_conditions(table: pd.DataFrame) -> Iterator[Test]:
+    """Over the tasks that most of a group did, and the people who did all of those."""
+    keys = ["group", *_CELL[1:]]
+    for key, own in table[table["task"] != ""].groupby(keys, sort=False):
+        wide = own.pivot(index="participant", columns="task", values="value")
+        wide = wide.loc[:, wide.notna().mean() > 0.5].dropna()
+        if wide.shape[1] > 1 and len(wide) >= MIN_PEOPLE_PER_GROUP:
+            cell = dict(zip(keys, key, strict=True))
+            for test in _placed(
+                statistics.across_conditions(wide.to_numpy()), cell, {str(cell["group"]): len(wide)}
+            ):
+                yield test | {"conditions": list(wide.columns)}
+
+
+def _age_trends(table: pd.DataFrame, ages: Mapping[str, float]) -> Iterator[Test]:
+    """Within each group, since groups that differ in age would make a trend by themselves."""
+    keys = ["group", *_CELL]
+    for key, own in table[table["participant"].isin(list(ages))].groupby(keys, sort=False):
+        if len(own) >= _LEAST_FOR_TREND:
+            cell = dict(zip(keys, key, strict=True))
+            test = statistics.age_trend(
+                np.array([ages[person] for person in own["participant"]]), own["value"].to_numpy(float)
+            )
+            yield from _placed(test, cell, {str(cell["group"]): len(own)})
+
+
+def _planes(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for (task, node), own in table.groupby(["task", "node"], sort=False):
+        wide = own.pivot(index=["participant", "group"], columns="measure", values="value")
+        wide = wide.rename(columns=lambda name: name.removeprefix("gamma.")).reset_index()
+        shape, scale = np.log(wide[["shape", "scale"]].to_numpy(float).T)
+        if len(wide) < MIN_PEOPLE_PER_GROUP or not np.ptp(shape):
+            continue
+        medians = wide[["shape", "scale"]].median()
+        wide["quadrant"] = np.char.add(
+            np.where(wide["scale"] > medians["scale"], "upper_", "lower_"),
+            np.where(wide["shape"] > medians["shape"], "right", "left"),
+        )
+        slope, intercept = np.polyfit(shape, scale, 1)
+        yield {
+            "task": task,
+            "node": node,
+            "median_shape": medians["shape"],
+            "median_scale": medians["scale"],
+            "quadrants": pd.crosstab(wide["group"], wide["quadrant"]).to_dict("index"),
+            "power_law": {
+                "slope": slope,
+                "intercept": intercept,
+                "r_squared": np.corrcoef(shape, scale)[0, 1] ** 2,
+            },
+            "median_moments": wide.groupby("group")[list(MOMENTS)].median().to_dict("index"),
+            **({} if task else {"people": wide.to_dict("records")}),
+        }
+
+
+def _networks(by_session: pd.DataFrame, groups: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    """Shares of a group, in which a person counts with the share of their sessions that have the edge."""
+    pairs = by_session[by_session["measure"].isin(_NETWORK) & ~by_session["target"].str.contains("/")]
+    keys = ["participant", "session", "task", "node", "target"]
+    wide = pairs.pivot(index=keys, columns="measure", values="value").reindex(columns=_NETWORK)
+    back = wide["granger.edge"].swaplevel("node", "target").reindex(wide.index)
+    wide["loop"] = wide["granger.edge"] * back.to_numpy()
+    people = wide.groupby([key for key in keys if key != "session"]).mean().reset_index()
+    people["group"] = people["participant"].map(groups)
+    for (task, group), own in people.groupby(["task", "group"]):
+        nodes = sorted({*own["node"], *own["target"]})
+        found = own.groupby(["node", "target"]).agg(
+            people=("granger.edge", "count"),
+            edge_share=("granger.edge", "mean"),
+            feedback_share=("loop", "mean"),
+            median_gc=("granger.gc", "median"),
+            median_lag_s=("granger.lag_s", "median"),
+        )
+        square = found.reindex(pd.MultiIndex.from_product([nodes, nodes]))
+        matrices = {key: square[key].to_numpy(float).reshape(len(nodes), -1) for key in found.columns}
+        yield {"task": task, "group": group, "nodes": nodes, **matrices}

@@ -1,0 +1,131 @@
+"""A support vector machine over people. All that it learns, it learns from the people it is given."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from micromove.cohort.statistics import auc_of
+from micromove.measures.arrays import Flags, Floats, Ints
+
+# Each is a penalty C and a kernel width times the number of features. Of equals, the first is taken.
+_SETTINGS = ((1, 1), (4, 1), (1, 0.25), (4, 0.25))
+_WINDOW_SETTINGS = ((1, 1), (0.25, 1))
+_INNER_FOLDS = 5
+_TUNING_PEOPLE = 600
+_TUNING_ROWS, _TRAINING_ROWS = 1200, 6000  # an SVM's time grows with the square of these
+_FARTHEST_SD = 4  # one wild feature must not decide
+_ROWS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """One class against the rest."""
+
+    mean: Floats
+    sd: Floats
+    support: Floats  # [vector, feature], scaled
+    weights: Floats
+    intercept: float
+    gamma: float
+    penalty: float
+    by_window: bool
+    threshold: float = 0.0  # of `output`
+    spread: float = 1.0
+
+    def output(self, rows: Floats) -> float:
+        """For one person: the share of their windows called positive, or their one row's decision value."""
+        decisions = []
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            own = _scaled(rows[start : start + _ROWS_AT_ONCE], self.mean, self.sd)
+            squares = (own**2).sum(axis=1)[:, None] - 2 * own @ self.support.T + (self.support**2).sum(axis=1)
+            decisions.append(np.exp(-self.gamma * squares) @ self.weights + self.intercept)
+        joined = np.concatenate(decisions)
+        return float(np.mean(joined > 0) if self.by_window else joined[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    machines: Sequence[Machine]  # one for each class, or of two classes only the second's
+
+    def judge(self, rows: Floats) -> tuple[Floats, int]:
+        """One person's score for each class, and their class."""
+        outputs = np.array([machine.output(rows) for machine in self.machines])
+        margins = np.array(
+            [
+                (output - own.threshold) / own.spread
+                for output, own in zip(outputs, self.machines, strict=True)
+            ]
+        )
+        if len(self.machines) == 1:
+            outputs, margins = np.append(1 - outputs, outputs), np.append(-margins, margins)
+        return outputs if self.machines[0].by_window else margins, int(margins.argmax())
+
+
+def fit(people: Sequence[Floats], classes: Ints, *, by_window: bool) -> Classifier:
+    """`classes` count from 0, and each has two people or more."""
+    count = int(classes.max()) + 1
+    return Classifier([_tuned(people, classes == own, by_window) for own in range(count == 2, count)])
+
+
+def folds_of(classes: Ints | Flags, count: int) -> Ints:
+    """Each person's fold. People are dealt out class by class, so every fold has its share of each."""
+    order = np.random.default_rng(0).permutation(len(classes))
+    folds = np.empty(len(classes), dtype=np.int64)
+    folds[order[np.argsort(classes[order], kind="stable")]] = np.arange(len(classes)) % count
+    return folds
+
+
+def _tuned(people: Sequence[Floats], truth: Flags, by_window: bool) -> Machine:
+    """Settings and threshold come from inner folds. The threshold lies midway between the classes' means."""
+    order = np.random.default_rng(0).permutation(len(people))
+    tuners = np.concatenate([order[truth[order] == own][: _TUNING_PEOPLE // 2] for own in (False, True)])
+    known = truth[tuners]
+    folds = folds_of(known, min(_INNER_FOLDS, known.sum(), (~known).sum()))
+    settings = _WINDOW_SETTINGS if by_window else _SETTINGS
+    outputs = np.empty((len(settings), len(tuners)))
+    for fold in range(folds.max() + 1):
+        inside = tuners[folds != fold]
+        machines = _trained([people[at] for at in inside], truth[inside], settings, by_window, _TUNING_ROWS)
+        outputs[:, folds == fold] = [
+            [own.output(people[at]) for at in tuners[folds == fold]] for own in machines
+        ]
+    best = int(np.argmax([auc_of(own, known) for own in outputs]))
+    (machine,) = _trained(people, truth, [settings[best]], by_window, _TRAINING_ROWS)
+    threshold = (outputs[best, known].mean() + outputs[best, ~known].mean()) / 2
+    return replace(machine, threshold=float(threshold), spread=max(float(outputs[best].std()), 1e-6))
+
+
+def _trained(
+    people: Sequence[Floats],
+    truth: Flags,
+    settings: Sequence[tuple[float, float]],
+    by_window: bool,
+    most_rows: int,
+) -> list[Machine]:
+    from sklearn.svm import SVC
+
+    most = math.ceil(most_rows / len(people))
+    thinned = [
+        own if len(own) <= most else own[np.linspace(0, len(own) - 1, most).astype(int)] for own in people
+    ]
+    counts, rows = np.array([len(own) for own in thinned]), np.concatenate(thinned)
+    # Both classes weigh the same, and within a class every person, however long they wore the sensor.
+    weights = np.repeat(counts.sum() / (2 * np.where(truth, truth.sum(), (~truth).sum()) * counts), counts)
+    known = np.maximum(np.count_nonzero(~np.isnan(rows), axis=0), 1)
+    mean = np.nansum(rows, axis=0) / known
+    sd = np.sqrt(np.nansum((rows - mean) ** 2, axis=0) / known)
+    sd[sd < 1e-12] = 1
+    scaled, machines = _scaled(rows, mean, sd), []
+    for penalty, width in settings:
+        gamma = width / rows.shape[1]
+        svm = SVC(C=penalty, gamma=gamma).fit(scaled, np.repeat(truth, counts), sample_weight=weights)
+        fitted = svm.support_vectors_, svm.dual_coef_[0], float(svm.intercept_[0])
+        machines.append(Machine(mean, sd, *fitted, gamma, penalty, by_window))
+    return machines
+
+
+def _scaled(rows: Floats, mean: Floats, sd: Floats) -> Floats:
+    """A missing feature sits at the training mean, where it speaks for neither class."""
+    return np.clip(np.nan_to_num((rows - mean) / sd), -_FARTHEST_SD, _FARTHEST_SD)

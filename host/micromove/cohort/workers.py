@@ -1,0 +1,124 @@
+"""Run one function on many stored sessions: on this computer's cores, or on a Dask cluster."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from micromove.errors import InputError, MicromoveError
+from micromove.extras import require
+from micromove.session.model import Session
+from micromove.study.database import FILE_NAME
+from micromove.study.study import Study
+from micromove.summary.section import plain
+
+_LEAST_FOR_PROCESSES = 8  # starting one takes longer than a few short sessions
+_CONNECT_S = 10
+_WORKER_WAIT_S = 60
+_NUMERIC_PACKAGES = ("cohort", "measures", "session", "study", "summary")
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+    measure: Callable[..., Any]  # takes a session and the parameters, and gives JSON values
+    parameters: Mapping[str, Any]
+    code: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    session: str
+    text: str  # JSON, or why there is none
+    failed: bool = False
+
+
+@cache
+def code_version() -> str:
+    """Of the source itself, since a corrected measure need not come with a new version number."""
+    digest = hashlib.sha256(version("micromove").encode())
+    for package in _NUMERIC_PACKAGES:
+        for path in sorted((Path(__file__).parent.parent / package).glob("*.py")):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:16]
+
+
+def run_one(job: Job, session_id: str) -> Outcome:
+    try:
+        with Study(job.folder) as store:
+            session = store.session(session_id)
+        result = {"facts": _facts(session), "value": job.measure(session, **job.parameters)}
+        return Outcome(session_id, json.dumps(plain(result)))
+    except MicromoveError as error:
+        return Outcome(session_id, str(error), failed=True)
+    except Exception as error:  # noqa: BLE001 - one session must not end a study's run
+        return Outcome(session_id, f"It could not be measured ({error!r}).", failed=True)
+
+
+def run_here(job: Job, session_ids: Sequence[str], processes: int | None) -> Iterator[Outcome]:
+    from concurrent.futures import BrokenExecutor
+
+    from joblib import Parallel, delayed
+
+    if processes is None:
+        processes = -1 if len(session_ids) >= _LEAST_FOR_PROCESSES else 1
+    try:
+        pool = Parallel(processes, return_as="generator_unordered")
+        yield from pool(delayed(run_one)(job, session_id) for session_id in session_ids)
+    except BrokenExecutor as error:
+        raise InputError(
+            "A worker was killed, most likely for lack of memory: run it again with --jobs 1. "
+            "What was finished is kept."
+        ) from error
+
+
+def run_on_cluster(job: Job, session_ids: Sequence[str], scheduler: str) -> Iterator[Outcome]:
+    """Dask gives the sessions of a worker that dies to the others."""
+    distributed = require("distributed", "cluster", "--scheduler")
+    try:
+        with distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+            for worker, problem in client.run(_worker_problem, job, on_error="return").items():
+                if problem:
+                    raise InputError(
+                        f"The worker at {worker} cannot take part ({problem}): each needs this micromove, "
+                        "and the study at the same path."
+                    )
+            futures = {client.submit(run_one, job, own, pure=False): own for own in session_ids}
+            for future in distributed.as_completed(futures, loop=client.loop):
+                try:
+                    yield future.result()
+                except distributed.KilledWorker:
+                    yield Outcome(futures[future], "It killed every worker that tried it.", failed=True)
+                future.release()
+    except InputError:
+        raise
+    except (OSError, ValueError, distributed.CancelledError, distributed.TimeoutError) as error:
+        raise InputError(
+            f"The cluster at {scheduler} does not answer ({error}): start `dask scheduler` and "
+            "`dask worker`, or leave out --scheduler."
+        ) from error
+
+
+def _worker_problem(job: Job) -> str | None:
+    if not (job.folder / FILE_NAME).is_file():
+        return f"it sees no study in {job.folder}"
+    return None if job.code == code_version() else "its micromove is another version"
+
+
+def _facts(session: Session) -> dict[str, Any]:
+    """How it was recorded, for the checks that ask whether that follows the label."""
+    runs = [run for node in session.nodes.values() for run in node.runs]
+    units = {node.unit for node in session.nodes.values() if node.unit}
+    formats = {source["format"] for source in session.provenance.get("inputs", []) if "format" in source}
+    recorded_s = sum(run.end_s - run.start_s for run in runs)
+    return {
+        "label": session.provenance.get("label"),
+        "device": " ".join(sorted(units or formats)),
+        "rate_hz": round(sum(run.samples for run in runs) / recorded_s, 1) if runs else None,
+        "running_mean": session.method == "deviation" and any(run.signal is None for run in runs),
+    }

@@ -1,0 +1,300 @@
+"""Cohort results as paragraphs and tables, for the terminal and the report alike."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from micromove.report.content import Table, listed, number
+
+Result = dict[str, Any]
+Items = Iterator[str | Table]
+
+_MOST_ROWS = 12
+_QUADRANTS = ("upper_left", "upper_right", "lower_left", "lower_right")
+# Each test's title and the name of its effect size.
+_TESTS = {
+    "kruskal_wallis": ("Between all groups, Kruskal-Wallis", "epsilon²"),
+    "welch": ("Between two groups, Welch's t", "Hedges' g"),
+    "kolmogorov_smirnov": ("Between two groups, Kolmogorov-Smirnov", "D"),
+    "amplitude_distribution": ("Distributions of spike amplitudes, by shuffling people", "D"),
+    "friedman": ("Between tasks, Friedman", "Kendall's W"),
+    "wilcoxon": ("Between two tasks, Wilcoxon", "rank-biserial r"),
+    "age_trend": ("Trends with age, Spearman", "rho"),
+}
+_FEATURES = {
+    "paper": "the autonomy, log NSR and delay of each window",
+    "spikes": "spike measures per task and side",
+    "full": "spike measures, plain amplitude and tremor bands per task and side, as far as recorded,",
+}
+
+
+def place(cell: Result) -> str:
+    return (f"{cell['node']} to {cell['target']}" if cell["target"] else cell["node"]) or "body"
+
+
+def comparison(result: Result) -> Items:
+    yield from tests(result)
+    yield from planes(result)
+    yield from loops(result)
+
+
+def tests(result: Result) -> Items:
+    groups = listed([f"{name} ({size})" for name, size in result["groups"].items()], _MOST_ROWS)
+    yield (
+        f"People by {result['by']}: {groups}. Every test has one value a person. q is p corrected over all "
+        "tests of its kind (Benjamini-Hochberg); a positive g means that the first group lies higher."
+    )
+    for kind, (title, effect) in _TESTS.items():
+        own = sorted(
+            (test for test in result["tests"] if test["test"] == kind),
+            key=lambda test: (test["p"], -abs(test["effect"])),
+        )
+        if not own:
+            continue
+        passed = sum(test["q"] < 0.05 for test in own)
+        shown = own[: min(max(passed, 3), _MOST_ROWS // 2)]
+        columns = {
+            "task": [test["task"] or "all" for test in shown],
+            "node": [place(test) for test in shown],
+            "measure": [test["measure"] for test in shown],
+            "groups": [" v ".join(test["groups"]) if len(test["groups"]) < 3 else "all" for test in shown],
+        }
+        columns = {key: cells for key, cells in columns.items() if {*cells} != {"all"}}
+        text_columns = len(columns)
+        columns[effect] = [f"{test['effect']:.2f}" for test in shown]
+        columns |= {key: [f"{test[key]:.2g}" for test in shown] for key in ("p", "q")}
+        cut = f"; the {len(shown)} smallest" if len(shown) < len(own) else ""
+        yield Table(
+            f"{title}: q < 0.05 in {passed} of {len(own)}{cut}",
+            list(columns),
+            list(zip(*columns.values(), strict=True)),
+            text_columns,
+        )
+    for kind, reason in result["unavailable"].items():
+        yield f"{_TESTS[kind][0]}: {reason}."
+
+
+def planes(result: Result) -> Items:
+    whole = [plane for plane in result["gamma_plane"] if not plane["task"]]
+    rows = [
+        [plane["node"], group, *(str(counts.get(quadrant, 0)) for quadrant in _QUADRANTS)]
+        for plane in whole
+        for group, counts in plane["quadrants"].items()
+    ]
+    yield Table(
+        "People in the Gamma plane's quadrants",
+        ["node", "group", *(own.replace("_", " ") for own in _QUADRANTS)],
+        rows,
+        2,
+    )
+    if slopes := [f"{plane['power_law']['slope']:.2f} at {plane['node']}" for plane in whole]:
+        yield f"Log scale falls with log shape by a slope of {listed(slopes)}. {result['power_law_note']}"
+
+
+def loops(result: Result) -> Items:
+    shares: dict[str, dict[str, float]] = {}
+    for network in (own for own in result["networks"] if not own["task"]):
+        for (row, one), (column, other) in itertools.combinations(enumerate(network["nodes"]), 2):
+            if (share := network["feedback_share"][row][column]) is not None:
+                shares.setdefault(f"{one} and {other}", {})[network["group"]] = share
+    rows = [
+        [pair, *(number(own.get(group), ".0%") for group in result["groups"])]
+        for pair, own in sorted(shares.items(), key=lambda item: -max(item[1].values()))[:_MOST_ROWS]
+    ]
+    yield Table(
+        "Share of each group with a feedback loop, for the most common ones",
+        ["nodes", *result["groups"]],
+        rows,
+    )
+
+
+def strata(result: Result) -> Items:
+    for name in result["spaces"]:
+        yield from space(result, name)
+
+
+def space(result: Result, name: str) -> Items:
+    found = result["spaces"][name]
+    if found is None:
+        yield f"Space {name}: {result['unavailable'][name]}."
+        return
+    inputs = "; ".join(
+        f"{listed([axis for axis in found['axes'] if found['inputs'][axis] == source])} from {source}"
+        for source in dict.fromkeys(found["inputs"].values())
+    )
+    verdict = (
+        f"{found['clusters']} clusters"
+        if found["clusters"]
+        else f"no clusters, since {found['no_clusters_because']}"
+    )
+    yield (
+        f"Space {name}, {len(found['people'])} people: {verdict}. "
+        f"The best split (k = {found['best_k']}) has a "
+        f"silhouette of {found['silhouettes'][str(found['best_k'])]:.2f}, "
+        f"against {found['cloud_silhouette']:.2f} for "
+        f"single clouds, and a stability of {min(found['stability']):.2f}. Axes: {inputs}."
+    )
+    if found["by_group"]:
+        numbers = [str(own + 1) for own in range(found["clusters"])]
+        rows = [
+            [group, *(str(counts[own]) for own in numbers)] for group, counts in found["by_group"].items()
+        ]
+        yield Table(
+            f"People in each cluster (adjusted Rand index {found['adjusted_rand']:.2f})",
+            ["group", *numbers],
+            rows,
+        )
+    if medians := found.get("median_distance_sd"):
+        by_group = {test["groups"][0]: test for test in found["distance_tests"]}
+        rows = [
+            [
+                group,
+                f"{median:.2f}",
+                *(number(by_group.get(group, {}).get(key), ".2g") for key in ("effect", "p", "q")),
+            ]
+            for group, median in medians.items()
+        ]
+        yield Table(
+            f"Distance from the surface of {result['reference']}, in its SDs",
+            ["group", "median", "epsilon²", "p", "q"],
+            rows,
+        )
+    elif reason := result["unavailable"].get(f"{name}.distance"):
+        yield f"No distances: {reason}."
+
+
+def sweep(result: Result) -> Items:
+    groups = list(result["bands"][0]["differing_nodes"])
+    rows = [
+        [
+            "{:g}-{:g}".format(*band["band_hz"]) if band["band_hz"] else "none",
+            *(str(band["differing_nodes"][group]) for group in groups),
+        ]
+        for band in result["bands"]
+    ]
+    title = (
+        f"Nodes, of {len(result['nodes'])}, whose NSR differs from {result['reference']} (Kruskal-Wallis, "
+        "q < 0.05 within a band)"
+    )
+    yield Table(title, ["band removed (Hz)", *groups], rows)
+    yield (
+        "A difference that outlasts every band is not only tremor in those bands. "
+        "One that vanishes may also have lost its power."
+    )
+
+
+def visits(result: Result) -> Items:
+    whole = [cell for cell in result["reliability"] if not cell["task"]]
+    rows = [
+        [
+            place(cell),
+            cell["measure"],
+            str(cell["people"]),
+            number(cell["icc"], ".2f"),
+            " to ".join(number(limit, ".2f") for limit in cell["icc_ci"]),
+            number(cell["sdc"]),
+        ]
+        for cell in whole
+    ]
+    yield Table(
+        "Test-retest reliability, over whole sessions",
+        ["node", "measure", "people", "ICC", "95% interval", "SDC"],
+        rows,
+        2,
+    )
+    changes = [cell for cell in result["changes"] if not cell["task"]]
+    rows = [
+        [
+            place(cell),
+            cell["measure"],
+            str(visit["visit"]),
+            number(cell["visits"][0]["value"]),
+            number(visit["value"]),
+            number(visit["change"], "+.3g"),
+            number(cell["sdc"]),
+            {True: "yes", False: "no", None: "-"}[visit["beyond_sdc"]],
+        ]
+        for cell in changes
+        for visit in cell["visits"][1:]
+    ]
+    header = ["node", "measure", "visit", "first", "now", "change", "SDC", "beyond"]
+    yield Table(f"{result['participant']}, against their first visit", header, rows, 3)
+    yield from (f"There is no SDC: {reason}." for reason in result["unavailable"].values())
+    yield (
+        "ICC is ICC(2,1) over people's first two visits, taken as repeats. "
+        "Chance alone moves a value beyond the "
+        "smallest detectable change (SDC) 1 time in 20, "
+        "and more often if visits lie further apart than those repeats."
+    )
+
+
+def model_sentence(result: Result) -> str:
+    classes = [f"{name} ({size} people)" for name, size in result["classes"].items()]
+    return (
+        f"{' against '.join(classes[::-1]) if len(classes) == 2 else listed(classes, _MOST_ROWS)}. "
+        f"{'One SVM a sex' if result['per_sex'] else 'An SVM'} on {_FEATURES[result['feature_set']]} at "
+        f"{listed(result['sites'])}; {result['signal']}, method {result['method']}"
+        f"{' (running-mean)' if result['running_mean'] else ''}."
+    )
+
+
+def evaluation_sentence(result: Result) -> str:
+    folds = "leaving one person out" if result["leave_one_out"] else f"in {result['folds']} folds by person"
+    return f"{model_sentence(result)} Scored {folds}."
+
+
+def performance(result: Result) -> Table:
+    lines = {
+        f"features {result['feature_set']}": result,
+        **{f"  {name}": own for name, own in (result["by_class"] | result["by_sex"]).items()},
+    }
+    for name, own in result["baselines"].items():
+        if own:
+            lines[
+                f"{' and '.join(own['features'])} alone"
+                if name == "demographics"
+                else "signal mean, SD alone"
+            ] = own
+    keys = ("balanced_accuracy", "sensitivity", "specificity")
+    rows = [
+        [
+            name,
+            f"{own['auc']:.3f}",
+            "{:.3f}-{:.3f}".format(*own["auc_ci"]),
+            *(f"{own[key]:.3f}" for key in keys),
+        ]
+        for name, own in lines.items()
+    ]
+    return Table("", ["", "AUC", "95% interval", "bal. accuracy", "sensitivity", "specificity"], rows)
+
+
+def evaluation_notes(result: Result) -> Iterator[str]:
+    classes = len(result["classes"])
+    yield f"Chance is an AUC of 0.5 and a balanced accuracy of {1 / classes:.2f}." + (
+        " AUC, sensitivity and specificity are means over the classes, each against the rest."
+        if classes > 2
+        else ""
+    )
+    for name, baseline in result["baselines"].items():
+        if baseline is None:
+            yield f"No baseline from {name}: {result['unavailable'][f'baselines.{name}']}."
+        elif baseline["auc"] >= result["auc_ci"][0]:
+            yield (
+                f"The baseline from {name} lies within or above the model's interval, "
+                "so the model is not shown to beat it."
+            )
+    if result["permutations"]:
+        yield f"Against {result['permutations']} shuffles of the labels, p = {result['permutation_p']:.3g}."
+
+
+def score_sentence(result: Result) -> str:
+    name = result.get("positive") or "as their predicted class"
+    if result["feature_set"] == "paper":
+        return (
+            f"A score is the share of a person's windows that were called {name}; "
+            "the threshold is learnt in training."
+        )
+    return (
+        f"A score is how far a person lies beyond the threshold for being called {name}, in SDs; "
+        "it is no probability."
+    )

@@ -1,0 +1,93 @@
+"""How much a node moves, and at which frequencies: plain figures to hold the spike measures against."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from micromove.errors import InputError
+from micromove.measures import spectra
+from micromove.measures.arrays import Floats
+from micromove.session.axes import SENSOR_OF_SIGNAL
+from micromove.session.model import Run
+from micromove.session.tracks import pieces_in
+from micromove.summary.section import Section
+
+BANDS_HZ = {"voluntary": (0.5, 3), "rest_tremor": (3, 7), "action_tremor": (7, 12)}
+_SAMPLES_AT_ONCE = 1 << 17
+
+
+def intensity(section: Section, name: str) -> dict[str, Any]:
+    """Mean and SD of the signal while moving. At level spikes they come from the unit's own, per block."""
+    count, total, squares = sum((_sums(run, rows) for run, rows in _pieces(section, name)), np.zeros(3))
+    if count < 2:
+        raise InputError("It needs movement, and there was none.")
+    return {"mean": total / count, "sd": np.sqrt(max(squares / count - (total / count) ** 2, 0))}
+
+
+def bands(section: Section, name: str) -> dict[str, Any]:
+    """Of the signal and of its axes. A norm doubles a tremor's frequency, so the two are kept apart."""
+    signal, axes = _powers(section, name)
+    figures = {"signal": _band_figures(signal)}
+    if not axes.segments:
+        return {**figures, "axes": None, "unavailable": {"axes": "it needs the axes: record at level raw"}}
+    return {**figures, "axes": _band_figures(axes)}
+
+
+def frequency(section: Section, name: str) -> dict[str, Any]:
+    nominal_hz = _powers(section, name)[0].mean_hz()
+    return {"mean_hz": nominal_hz * section.tracks(name)[0].rate_hz / section.session.nominal_rate_hz}
+
+
+def _powers(section: Section, name: str) -> tuple[spectra.MeanPower, spectra.MeanPower]:
+    section.require_signal()
+    sensor, rate_hz = SENSOR_OF_SIGNAL[section.session.signal], section.session.nominal_rate_hz
+    signal, axes = spectra.MeanPower(rate_hz), spectra.MeanPower(rate_hz)
+    for run, rows in _pieces(section, name):
+        masked = np.where(run.still[rows], np.nan, 1.0)
+        if run.signal is not None:
+            signal.add((run.signal[rows] * masked)[None])
+        if sensor in run.axes:
+            axes.add(run.axes[sensor][rows].T * masked)
+    return signal, axes
+
+
+def _pieces(section: Section, name: str) -> Iterator[tuple[Run, slice]]:
+    runs = section.session.nodes[name].runs
+    pieces = [piece for own in pieces_in(runs, [item.part for item in section.parts]) for piece in own]
+    if section.unaligned:
+        pieces += [(run, 0, run.samples) for run in runs if run.unaligned]
+    for run, start, stop in pieces:
+        for first in range(start, stop, _SAMPLES_AT_ONCE):
+            yield run, slice(first, min(first + _SAMPLES_AT_ONCE, stop))
+
+
+def _sums(run: Run, rows: slice) -> Floats:
+    """Of 1, the signal and its square."""
+    if run.signal is not None:
+        values = run.signal[rows][~run.still[rows]]
+        return np.array([len(values), values.sum(), values @ values])
+    assert run.block_moments is not None
+    first, stop, mean, sd = run.block_moments.T
+    moving = np.concatenate([[0], np.cumsum(~run.still[rows])])
+    inside = (first >= rows.start) & (stop <= rows.stop)
+    first, stop = (np.clip(edge.astype(int) - rows.start, 0, len(moving) - 1) for edge in (first, stop))
+    # A block that a task border or stillness cuts holds other samples too, so it is left out.
+    counts = np.where(inside & (moving[stop] - moving[first] == stop - first), stop - first, 0)
+    return np.array([counts.sum(), counts @ mean, counts @ (mean**2 + sd**2)])
+
+
+def _band_figures(mean_power: spectra.MeanPower) -> dict[str, float]:
+    frequencies_hz, power = mean_power.spectrum()
+    figures = {
+        f"{band}_rms": float(np.sqrt(power[(frequencies_hz >= low) & (frequencies_hz < high)].sum()))
+        for band, (low, high) in BANDS_HZ.items()
+        if high <= frequencies_hz[-1]
+    }
+    if "action_tremor_rms" in figures:
+        tremor = (frequencies_hz >= BANDS_HZ["rest_tremor"][0]) & (
+            frequencies_hz < BANDS_HZ["action_tremor"][1]
+        )
+        figures["tremor_peak_hz"] = float(frequencies_hz[tremor][power[tremor].argmax()])
+        figures["tremor_peak_share"] = float(power[tremor].max() / (power[tremor].sum() or np.nan))
+    return figures

@@ -1,0 +1,97 @@
+"""A summary's figures one by one, for tidy tables."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from micromove.summary.selection import MEASURES
+
+_NOT_FIGURES = ("site", "participant", "unit", "level", "gaps", "calibrations")
+_PAIR_FIGURES = {
+    "granger": ("gc", "lag_s", "p", "force", "edge", "edge_share", "segments"),
+    "transfer_entropy": ("raw", "corrected", "windows"),
+}
+
+_Figure = tuple[str, str, str, Any, list[str]]  # node, target, measure, value, keys its reason may be under
+
+
+class Row(NamedTuple):
+    participant: str | None  # None for what two people share
+    task: str  # empty for the whole session
+    node: str
+    target: str
+    measure: str
+    value: Any
+    unavailable: str
+
+
+def figure_rows(summary: dict[str, Any]) -> Iterator[Row]:
+    sole = summary["participants"][0] if len(summary["participants"]) == 1 else None
+    for task, section in [("", summary), *summary["tasks"].items()]:
+        prefix = f"tasks.{task}." if task else ""
+        for node, target, measure, value, keys in itertools.chain(
+            _node_figures(section), _pair_figures(section), _other_figures(section)
+        ):
+            reasons = (summary["unavailable"].get(prefix + key) for key in keys if value is None)
+            reason = next(filter(None, reasons), "")
+            if value is not None or reason:
+                participant = summary["nodes"][node]["participant"] if node else sole
+                yield Row(participant, task, node, target, measure, value, reason)
+
+
+def _node_figures(section: dict[str, Any]) -> Iterator[_Figure]:
+    for node, figures in section["nodes"].items():
+        for key, value in figures.items():
+            if key not in _NOT_FIGURES:
+                for measure, number in _flattened(key, value):
+                    yield node, "", measure, number, [f"nodes.{node}.{key}"]
+
+
+def _other_figures(section: dict[str, Any]) -> Iterator[_Figure]:
+    for name in (name for name in MEASURES if name in section):
+        for measure, number in _flattened(name, section[name]):
+            stem, _, last = measure.rpartition(".")
+            yield (
+                (last, "", stem, number, [stem])
+                if last in section["nodes"]
+                else ("", "", measure, number, [measure])
+            )
+        nodes = (section[name] or {}).get("nodes", [])
+        for key, matrix in (section[name] or {}).items():
+            if (
+                isinstance(matrix, list)
+                and len(matrix) == len(nodes)
+                and key != "synergies"
+                and all(isinstance(row, list) for row in matrix)
+            ):
+                for (row, source), (column, target) in itertools.permutations(enumerate(nodes), 2):
+                    yield source, target, f"{name}.{key}", matrix[row][column], []
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flattened(f"{name}.{key}", inner)
+    elif name.endswith("_ci"):
+        yield from zip((f"{name}_low", f"{name}_high"), value, strict=True)
+    elif not isinstance(value, list):  # series and matrices are for --json
+        yield name, value
+
+
+def _pair_figures(section: dict[str, Any]) -> Iterator[_Figure]:
+    for name, keys in _PAIR_FIGURES.items():
+        matrices = section[name]
+        if matrices is None:
+            yield "", "", name, None, [name]
+            continue
+        for (row, source), (column, target) in itertools.permutations(enumerate(matrices["nodes"]), 2):
+            for key in keys:
+                owners = [f"{name}.{owner}" for owner in (f"{source}->{target}", source, target, key)]
+                untested = key == "edge" and matrices["p"][row][column] is None
+                yield (
+                    source,
+                    target,
+                    f"{name}.{key}",
+                    None if untested else matrices[key][row][column],
+                    owners,
+                )
