@@ -1,63 +1,216 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 
-from micromove.cohort.screener import auc_interval, evaluate
+from micromove.cohort import svm
+from micromove.cohort.screener import Question, evaluate, prepare
 from micromove.errors import InputError
+from micromove.session.model import Segment
+from tests.cohort.studies import LABELS, add, add_people, cohort_of, person_session, result_of
 from tests.session.builders import run_of, session_of, speed_dps
+from tests.summary.command import run
 
-LABELS = {str(person): "smooth" if person < 4 else "rough" for person in range(10)}
-
-
-@pytest.fixture(scope="module")
-def sessions():
-    return [
-        session_of(
-            {"head": [run_of(speed_dps(24, int(person), smoothing=9 if label == "smooth" else 2))]},
-            participant=person,
-        )
-        for person, label in LABELS.items()
-    ]
+SMOOTH = ("--label", "group", "--positive", "smooth")
+OTHERS = {"101": "smooth", "102": "rough"}
 
 
-def test_a_higher_score_means_the_positive_class(sessions):
-    result = evaluate(sessions, LABELS, positive="smooth")
-    assert (result["auc"], result["balanced_accuracy"]) == (1, 1)
+@pytest.mark.parametrize("features", ["paper", "spikes", "full"])
+def test_a_higher_score_means_the_positive_class(study, features):
+    result = result_of(study, "classify", "evaluate", *SMOOTH, "--features", features)
+    assert (result["auc"], result["balanced_accuracy"], result["leave_one_out"], result["synthetic"]) == (
+        1,
+        1,
+        True,
+        True,
+    )
     assert {p["participant"]: p["predicted"] for p in result["people"]} == LABELS
-    assert [p["score"] > 0.5 for p in result["people"]] == [True] * 4 + [False] * 6
+    assert result["baselines"]["demographics"] is None
+    assert "age or sex" in result["unavailable"]["baselines.demographics"]
 
 
-def test_a_persons_own_label_never_reaches_their_score(sessions):
+def test_the_machine_decides_as_scikit_learn_does():
+    rng = np.random.default_rng(0)
+    classes = np.arange(45) % 3 // 2
+    rows = rng.uniform(size=(45, 5)) + 0.4 * classes[:, None]
+    (machine,) = svm.fit(rows[:, None], classes, by_window=False).machines
+    oracle = make_pipeline(
+        StandardScaler(), SVC(C=machine.penalty, gamma=machine.gamma, class_weight="balanced")
+    )
+    new = rng.uniform(size=(9, 5))
+    assert [machine.output(row[None]) for row in new] == pytest.approx(
+        oracle.fit(rows, classes).decision_function(new), abs=2e-3
+    )
+
+
+def test_nothing_of_a_person_reaches_the_model_that_scores_them(study):
+    training = prepare(cohort_of(study), Question("group", "smooth", feature_set="full"))
+    first = training.people[0]
+    wild = replace(
+        training.samples, rows=training.samples.rows | {first: training.samples.rows[first] * 1000}
+    )
+    other = replace(training, samples=wild, classes=np.append(1 - training.classes[0], training.classes[1:]))
+    probe = training.samples.rows[training.people[1]]
+
+    def score(own, without):
+        return own.fit("", without).judge(probe)[0].tolist()
+
+    assert score(training, [0]) == score(other, [0])
+    assert score(training, [2]) != score(other, [2])
+
+
+def test_a_persons_own_label_never_reaches_their_score(study):
     labels = {person: "ab"[int(person) % 2] for person in LABELS}
-    first, flipped = (evaluate(sessions, labels | {"0": own}, positive="a")["people"] for own in "ab")
+    add(study, first=labels, flipped=labels | {"000": "b"})
+    first, flipped = (
+        result_of(study, "classify", "evaluate", "--label", own, "--positive", "a")["people"]
+        for own in ("first", "flipped")
+    )
     assert first[0]["score"] == flipped[0]["score"]
     assert [p["score"] for p in first] != [p["score"] for p in flipped]
 
 
-def test_people_who_cannot_be_scored_are_named(sessions):
-    resting = session_of({"head": [run_of(np.zeros(2000))]}, participant="resting")
-    result = evaluate([*sessions, resting], LABELS | {"resting": "rough", "9": ""}, positive="smooth")
-    assert result["left_out"].keys() == {"resting", "9"}
-    assert len(result["people"]) == 9
+def test_people_who_cannot_be_scored_are_named(study):
+    add(
+        study,
+        [session_of({"head": [run_of(np.zeros(2000))]}, participant="resting")],
+        group={"resting": "rough", "013": ""},
+    )
+    for features in ("paper", "full"):
+        result = result_of(study, "classify", "evaluate", *SMOOTH, "--features", features, "--folds", 3)
+        assert (result["left_out"].keys(), len(result["people"])) == ({"resting", "013"}, 13)
 
 
-@pytest.mark.parametrize(
-    ("change", "cure"),
-    [
-        ({"nominal_rate_hz": 128}, "--resample 100"),
-        ({"method": "deviation"}, "--method"),
-        ({"signal": "acceleration"}, "--signal"),
-    ],
-)
-def test_sessions_that_cannot_be_compared_are_refused(sessions, change, cure):
-    with pytest.raises(InputError, match=cure):
-        evaluate([*sessions[:-1], replace(sessions[-1], **change)], LABELS, positive="smooth")
+def test_three_classes_and_a_permutation_p(study):
+    middle = {f"2{at}": "middle" for at in range(5)}
+    add(
+        study,
+        [
+            session_of({"head": [run_of(speed_dps(24, int(own), smoothing=5))]}, participant=own)
+            for own in middle
+        ],
+        group=middle,
+    )
+    result = result_of(
+        study,
+        "classify",
+        "evaluate",
+        "--label",
+        "group",
+        "--features",
+        "spikes",
+        "--folds",
+        3,
+        "--permutations",
+        4,
+    )
+    assert {p["participant"]: p["predicted"] for p in result["people"]} == LABELS | middle
+    assert (list(result["by_class"]), result["permutation_p"]) == (["middle", "rough", "smooth"], 1 / 5)
 
 
-def test_the_interval_holds_the_true_auc_95_times_in_100():
-    rng, true_auc = np.random.default_rng(0), 0.76025  # of two unit normals, 1 apart
-    aucs = (rng.normal(1, 1, (600, 30, 1)) > rng.normal(0, 1, (600, 1, 12))).mean(axis=(1, 2))
-    held = [low <= true_auc <= high for low, high in (auc_interval(auc, 30, 12) for auc in aucs)]
-    assert np.mean(held) == pytest.approx(0.95, abs=0.025)
-    assert auc_interval(1, 3, 3)[0] < 0.7
+def test_one_model_a_sex_finds_an_effect_that_runs_the_other_way_in_each(study):
+    sex = {person: "FM"[int(person) % 2] for person in LABELS}
+    add(
+        study,
+        sex=sex,
+        ill={person: (LABELS[person] == "smooth") == (sex[person] == "F") for person in LABELS},
+    )
+    cohort = cohort_of(study)
+    pooled, apart = (
+        evaluate(cohort, prepare(cohort, Question("ill", "true", feature_set="spikes", per_sex=own)))
+        for own in (False, True)
+    )
+    assert (apart["balanced_accuracy"], list(apart["by_sex"])) == (1, ["female", "male"])
+    assert pooled["balanced_accuracy"] < 0.8
+
+
+def test_a_rate_that_follows_the_label_is_flagged(tmp_path):
+    sessions = [
+        session_of(
+            {"head": [run_of(speed_dps(24, int(person)), rate_hz=102 if label == "smooth" else 100)]},
+            participant=person,
+        )
+        for person, label in LABELS.items()
+    ]
+    add(tmp_path, sessions, group=LABELS, age={person: 50 + int(person) % 2 for person in LABELS})
+    found = prepare(cohort_of(tmp_path), Question("group", "smooth")).confounds
+    assert {own["factor"]: own["flagged"] for own in found} == {"rate": True, "age": False}
+
+
+MIXTURES = [
+    ({"nominal_rate_hz": 128}, "--resample 100"),
+    ({"method": "deviation"}, "--method"),
+    ({"signal": "acceleration"}, "--signal"),
+]
+
+
+@pytest.mark.parametrize(("change", "cure"), MIXTURES)
+def test_sessions_that_cannot_be_compared_are_refused(study, tmp_path, change, cure):
+    model = tmp_path / "model.json"
+    result_of(study, "classify", "train", *SMOOTH, "--model", model)
+    add(study, [person_session("099", "rough", **change)], group={"099": "rough"})
+    for command in (
+        ("classify", "evaluate", *SMOOTH),
+        ("cohort", "compare", "--by", "group"),
+        ("classify", "apply", "--model", model),
+    ):
+        with pytest.raises(InputError, match=f"099.*{cure}"):
+            result_of(study, *command)
+
+
+@pytest.mark.parametrize("features", ["paper", "full"])
+def test_a_model_scores_another_study_and_knows_its_own(study, tmp_path, features):
+    model = tmp_path / "model.json"
+    result_of(study, "classify", "train", *SMOOTH, "--features", features, "--model", model)
+    new = result_of(add_people(tmp_path / "other", OTHERS), "classify", "apply", "--model", model)
+    assert {p["participant"]: p["predicted"] for p in new["people"]} == OTHERS
+    assert new["people"][0]["score"] > new["people"][1]["score"] and not new["warnings"]
+    assert "too good" in result_of(study, "classify", "apply", "--model", model)["warnings"][0]
+    with pytest.raises(InputError, match=r"No one can be scored.*head.*has chest"):
+        result_of(
+            add_people(tmp_path / "chests", OTHERS, sites=["chest"]), "classify", "apply", "--model", model
+        )
+
+
+def test_a_model_of_one_task_refuses_another(tmp_path):
+    model = tmp_path / "model.json"
+    walks, points = (
+        add_people(tmp_path / task, LABELS, segments=(Segment(task, 0, 24),)) for task in ("walk", "point")
+    )
+    result_of(walks, "classify", "train", *SMOOTH, "--features", "full", "--model", model)
+    with pytest.raises(InputError, match="missing at head in walk"):
+        result_of(points, "classify", "apply", "--model", model)
+
+
+def test_a_damaged_or_newer_model_is_refused_and_no_other_file_is_overwritten(study, tmp_path):
+    model = tmp_path / "model.json"
+    result_of(study, "classify", "train", *SMOOTH, "--model", model)
+    text = model.read_text()
+    stored = json.loads(text)
+    for content, cause in (
+        (json.dumps(stored | {"version": 2}), "newer"),
+        (json.dumps(stored | {"classes": ["a", "b", "c"]}), "not a whole"),
+        (text.replace('"mean": [', '"mean": [1, '), "not a whole"),
+        (text[:-99], "not a whole"),
+        ("[]", "not a whole"),
+    ):
+        model.write_text(content)
+        with pytest.raises(InputError, match=cause):
+            result_of(study, "classify", "apply", "--model", model)
+    with pytest.raises(InputError, match="is no model"):
+        result_of(study, "classify", "train", *SMOOTH, "--model", model)
+
+
+def test_forgetting_a_person_names_their_models_and_empties_the_cache(study, tmp_path):
+    result_of(study, "classify", "train", *SMOOTH, "--model", tmp_path / "screener.json")
+    assert any(study.glob("cache/*/*"))
+    assert "screener.json" in run("study", "forget", "003", "--yes", "--study", study).output
+    assert not (study / "cache").exists()
+
+
+def test_an_empty_study_says_what_to_do(micromove):
+    assert "import some" in micromove("classify", "evaluate", *SMOOTH, exit_code=1).stderr

@@ -36,7 +36,7 @@ class Cohort:
         scheduler: str | None = None,
         progress: Progress = _quietly,
     ) -> None:
-        self.database, self.progress = study.database, progress
+        self._study, self.database, self.progress = study, study.database, progress
         self._jobs, self._scheduler = jobs, scheduler
         self.sessions = session_rows(study.database)
         if not self.sessions:
@@ -54,6 +54,10 @@ class Cohort:
         self._failed: dict[str, str] = {}
         self._used: dict[str, dict[str, Any]] = {}
         self._computed: set[str] = set()
+
+    def afresh(self) -> "Cohort":
+        """The same people, for an analysis with warnings of its own."""
+        return Cohort(self._study, jobs=self._jobs, scheduler=self._scheduler, progress=self.progress)
 
     def labels(self, column: str) -> dict[str, str]:
         return labels_in(self.attributes, column)

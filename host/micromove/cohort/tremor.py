@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,9 +48,14 @@ def filtered_nsr(session: Session, bands_hz: Sequence[Sequence[float]]) -> list[
 def _without(run: Run, band_hz: Sequence[float], signal: str) -> Run:
     axes = run.axes["gyr"]
     if band_hz:
-        sections = butter(_ORDER, band_hz, "bandstop", fs=run.rate_hz, output="sos")
+        sections = _band_stop(*band_hz, rate_hz=round(run.rate_hz, 2))
         axes = sosfiltfilt(sections, axes, axis=0, padlen=int(run.rate_hz))
     return replace(run, signal=signal_of({"gyr": axes}, signal, run.rate_hz), unit_spikes=None)
+
+
+@lru_cache(maxsize=4 * MOST_BANDS)
+def _band_stop(low_hz: float, high_hz: float, *, rate_hz: float) -> Any:
+    return butter(_ORDER, [low_hz, high_hz], "bandstop", fs=rate_hz, output="sos")
 
 
 def tremor_sweep(

@@ -278,7 +278,7 @@ def visit_plots(result: Result) -> Iterator[Plot]:
                 axes.axhspan(values[0] - cell["sdc"], values[0] + cell["sdc"], color=GREY, alpha=0.4)
         yield Plot(
             "visits",
-            f"{result['participant']} over visits",
+            f"Participant {result['participant']} over visits",
             "A point outside the grey band differs from the first visit by more than the smallest "
             "detectable change.",
             figure,

@@ -96,11 +96,14 @@ def _add_comparison(page: Page, cohort: Cohort, by: str) -> None:
 def _add_classifier(page: Page, cohort: Cohort, by: str, request: Request) -> None:
     negatives = [request.reference] if request.positive and request.reference else []
     question = screener.Question(by, request.positive, negatives, request.feature_set)
-    result = screener.evaluate(cohort, screener.prepare(cohort, question))
+    earlier = cohort.facts()["warnings"]
+    own = cohort.afresh()  # it may have other people, so its warnings stand beside it
+    result = screener.evaluate(own, screener.prepare(own, question))
     notes = " ".join([*cohort_tables.evaluation_notes(result), cohort_tables.score_sentence(result)])
     page.add(
         "Classifier",
         cohort_tables.evaluation_sentence(result),
+        [warning for warning in result["warnings"] if warning not in earlier],
         cohort_tables.performance(result),
         notes,
         cohort_plots.classifier_plot(result),

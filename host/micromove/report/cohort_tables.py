@@ -62,7 +62,10 @@ def tests(result: Result) -> Items:
         columns = {key: cells for key, cells in columns.items() if {*cells} != {"all"}}
         text_columns = len(columns)
         columns[effect] = [f"{test['effect']:.2f}" for test in shown]
-        columns |= {key: [f"{test[key]:.2g}" for test in shown] for key in ("p", "q")}
+        columns |= {
+            key: [f"{test[key]:.2g}" if test[key] > 1e-99 else "<1e-99" for test in shown]
+            for key in ("p", "q")
+        }
         cut = f"; the {len(shown)} smallest" if len(shown) < len(own) else ""
         yield Table(
             f"{title}: q < 0.05 in {passed} of {len(own)}{cut}",
@@ -218,7 +221,7 @@ def visits(result: Result) -> Items:
         for visit in cell["visits"][1:]
     ]
     header = ["node", "measure", "visit", "first", "now", "change", "SDC", "beyond"]
-    yield Table(f"{result['participant']}, against their first visit", header, rows, 3)
+    yield Table(f"Participant {result['participant']}, against their first visit", header, rows, 3)
     yield from (f"There is no SDC: {reason}." for reason in result["unavailable"].values())
     yield (
         "ICC is ICC(2,1) over people's first two visits, taken as repeats. "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,11 @@ class MeasuredTrack:
     """A track with its windows measured once, for the session's figures and its task's."""
 
     track: Track
-    windows: list[Window]
+    nominal_rate_hz: float
 
-    @classmethod
-    def of(cls, track: Track, nominal_rate_hz: float) -> "MeasuredTrack":
-        return cls(track, track.windows(nominal_rate_hz))
+    @cached_property
+    def windows(self) -> list[Window]:
+        return self.track.windows(self.nominal_rate_hz)
 
 
 def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[dict[str, Any], Reasons]:

@@ -47,13 +47,13 @@ class Section:
                 else []
             )
             own = {
-                name: MeasuredTrack.of(track, rate_hz)
+                name: MeasuredTrack(track, rate_hz)
                 for name, track in zip(session.nodes, tracks, strict=True)
                 if track
             }
             measured.append(MeasuredPart(part, own, epochs))
         unaligned = {
-            name: [MeasuredTrack.of(track, rate_hz) for track in unaligned_tracks(session, node)]
+            name: [MeasuredTrack(track, rate_hz) for track in unaligned_tracks(session, node)]
             for name, node in session.nodes.items()
         }
         return cls(session, measured, unaligned, session.duration_s)
