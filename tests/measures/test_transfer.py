@@ -6,7 +6,7 @@ import pytest
 
 from micromove import transfer_entropy
 from micromove.errors import InputError
-from micromove.measures.transfer import window_transfer
+from micromove.measures.transfer import transfer_matrix, window_transfer
 
 
 def coupled(samples=1500):
@@ -68,3 +68,10 @@ def test_the_correction_removes_bias_and_keeps_the_coupling():
 def test_bad_input_is_refused(source, target, k, cause):
     with pytest.raises(InputError, match=cause):
         transfer_entropy(source, target, k=k, l=1)
+
+
+def test_the_matrix_holds_every_pairs_transfer_entropy():
+    trains = (np.random.default_rng(0).random((3, 500)) < 0.3).astype(float)
+    matrix = transfer_matrix(trains, k=5, l=2)
+    assert matrix[2, 0] == pytest.approx(transfer_entropy(trains[2], trains[0], k=5, l=2))
+    assert np.isnan(matrix.diagonal()).all()

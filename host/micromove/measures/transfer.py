@@ -39,23 +39,34 @@ def transfer_entropy(source: ArrayLike, target: ArrayLike, *, k: int, l: int, u:
     )
 
 
+def transfer_matrix(trains: Floats, *, k: int, l: int, u: int = 1) -> Floats:
+    """`transfer_entropy` [source, target] among binary `trains[node, sample]`, with NaN on the diagonal."""
+    return _shifted_bits(trains, np.array([0]), k, l, u)[:, 0]
+
+
 def window_transfer(trains: Floats, *, k: int, l: int, u: int, min_shift: int) -> tuple[Floats, Floats]:
     """Raw and corrected transfer entropy [source, target] among binary `trains[node, sample]`.
 
     The correction subtracts the mean over seeded circular shifts of the source, each of at least
     `min_shift` samples either way.
     """
+    longest = trains.shape[1] - min_shift
+    shifts = np.random.default_rng(_SEED).integers(min_shift, longest, SURROGATES, endpoint=True)
+    bits = _shifted_bits(trains, np.append(0, shifts), k, l, u)
+    return bits[:, 0], bits[:, 0] - bits[:, 1:].mean(axis=1)
+
+
+def _shifted_bits(trains: Floats, shifts: Ints, k: int, l: int, u: int) -> Floats:
+    """[source, shift, target]."""
     nodes, samples = trains.shape
     first = max(k, u + l - 1)
-    shifts = np.random.default_rng(_SEED).integers(min_shift, samples - min_shift, SURROGATES, endpoint=True)
     states = np.stack([_number(_patterns(train, l)) for train in trains])
     rotations = sliding_window_view(np.tile(states, 2), samples - first, axis=1)
-    shifted = rotations[:, (first - u - np.append(0, shifts)) % samples]
-    sources = _Sources(shifted.reshape(-1, samples - first))
+    sources = _Sources(rotations[:, (first - u - shifts) % samples].reshape(-1, samples - first))
     bits = np.stack([sources.transfer_bits(train, k, first) for train in trains], axis=-1)
-    bits = bits.reshape(nodes, 1 + SURROGATES, nodes)
+    bits = bits.reshape(nodes, len(shifts), nodes)
     bits[np.arange(nodes), :, np.arange(nodes)] = np.nan
-    return bits[:, 0], bits[:, 0] - bits[:, 1:].mean(axis=1)
+    return bits
 
 
 def _as_binary(name: str, values: ArrayLike) -> Floats:

@@ -1,0 +1,30 @@
+"""Time the kernels beside their peers, the commands at scale, and the firmware.
+
+    python -m tools.benchmark [kernels] [scale] [firmware]
+
+Exits 1 if a target is missed or a peer disagrees. `scale` needs Linux or macOS, and `firmware` valgrind.
+"""
+
+import argparse
+import sys
+from importlib import import_module
+
+_PARTS = ("kernels", "scale", "firmware")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*")
+    parts = parser.parse_args().parts or _PARTS
+    if not {*parts} <= {*_PARTS}:
+        parser.error(f"choose from {', '.join(_PARTS)}")
+    misses = 0
+    for part in parts:
+        for line, is_met in import_module(f"tools.benchmark.{part}").figures():
+            print(line if is_met else f"{line}  MISSED", flush=True)
+            misses += not is_met
+    return int(misses > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
