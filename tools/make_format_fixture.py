@@ -2,8 +2,8 @@
 
     python -m tools.make_format_fixture tests/study/released/format-N.zip
 
-The archive holds a study of synthetic movement, a unit's flash with data not yet collected, and the figures
-that they must still give.
+The archive holds a study of synthetic movement, a unit's flash with data not yet collected, models,
+and the figures that they must still give.
 """
 
 import argparse
@@ -18,6 +18,11 @@ from hil.rig import Rig
 from hil.synthetic import walker
 from hil.trial import Trial
 from micromove import Study
+from micromove.cohort import model_file
+from micromove.cohort.members import Cohort
+from micromove.cohort.screener import Question, prepare
+from micromove.study.database import CACHE_FOLDER
+from micromove.study.imports import add_sessions
 from micromove.study.keys import write_key
 from micromove.study.recordings import Settings
 from micromove.summary import summarize
@@ -47,6 +52,31 @@ async def record(folder: Path, study: Study) -> tuple[str, bytes]:
     return trial.session_id, flash
 
 
+def train_models(folder: Path) -> dict[str, float]:
+    """Each model's score for the one person of the study `unseen`."""
+    people = {str(at): {"group": "ab"[at % 2]} for at in range(6)}
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Study(scratch) as study,
+        Study(folder / "unseen") as unseen,
+    ):
+        walks = [
+            walker(["head"], duration_s=9, seed=at, unsteadiness=0.2 + at % 2 / 10, participant=str(at))
+            for at in range(7)
+        ]
+        add_sessions(study.database, walks[:6], people)
+        unseen.add_import(walks[6])
+        scores = {}
+        for features in ("paper", "full"):
+            cohort, path = Cohort(study), folder / f"{features}.json"
+            model_file.train(cohort, prepare(cohort, Question("group", "b", feature_set=features)), path)
+            scores[path.name] = model_file.apply(Cohort(unseen), model_file.read_model(path))["people"][0][
+                "score"
+            ]
+    shutil.rmtree(folder / "unseen" / CACHE_FOLDER)
+    return scores
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("archive", type=Path)
@@ -60,7 +90,14 @@ def main() -> None:
             figures[session] = {"spikes": node["spikes"], "nsr": node["gamma"]["scale"]}
         Path(scratch, "archive", "unit.flash").write_bytes(flash)
         Path(scratch, "archive", "expected.json").write_text(
-            json.dumps({"uncollected": uncollected, "sessions": figures}, indent=2)
+            json.dumps(
+                {
+                    "uncollected": uncollected,
+                    "sessions": figures,
+                    "models": train_models(Path(scratch, "archive")),
+                },
+                indent=2,
+            )
         )
         shutil.make_archive(str(archive.with_suffix("")), "zip", Path(scratch, "archive"))
 

@@ -23,6 +23,7 @@ from micromove.study.database import FORMAT_VERSION
 from micromove.study.recordings import Recordings
 from micromove.study.units import enrolled_units
 from micromove.summary import summarize
+from tests.cohort.studies import result_of
 
 RELEASED = sorted(Path(__file__).with_name("released").glob("format-*.zip"))
 
@@ -103,6 +104,14 @@ def test_check_names_lost_signals_open_keys_and_a_broken_file(micromove, stored)
 
     (stored / "study.sqlite").write_bytes(b"not a database" * 100)
     assert "restore it from a backup" in micromove("sessions", "--study", stored, exit_code=1).stderr
+
+
+@pytest.mark.parametrize("archive", RELEASED, ids=lambda archive: archive.stem)
+def test_a_released_model_gives_the_same_score(archive, tmp_path):
+    unpacked(archive, tmp_path)
+    for name, score in json.loads((tmp_path / "expected.json").read_text())["models"].items():
+        (person,) = result_of(tmp_path / "unseen", "classify", "apply", "--model", tmp_path / name)["people"]
+        assert person["score"] == pytest.approx(score, abs=1e-4)
 
 
 def test_a_newer_format_is_refused_and_left_alone(micromove, stored):

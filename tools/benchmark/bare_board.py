@@ -1,6 +1,6 @@
 """For MicroPython: the firmware's `main` in all-day wear, over stand-ins that cost next to nothing.
 
-Arguments: a folder with fifo.bin, flash.bin and unit.json, and the seconds to run. Prints the live heap
+`run` takes a folder with fifo.bin, flash.bin and unit.json, and the seconds to run. Prints the live heap
 each hour, then the samples read and the blocks logged.
 """
 
@@ -59,6 +59,9 @@ class Board:
 
     def ticks_ms(self) -> int:
         return self._now_us // 1000 & _MASK
+
+    def ticks_add(self, ticks: int, delta: int) -> int:
+        return (ticks + delta) & _MASK
 
     def ticks_diff(self, later: int, earlier: int) -> int:
         return ((later - earlier + (1 << 29)) & _MASK) - (1 << 29)
@@ -121,16 +124,12 @@ def run(folder: str, duration_s: int) -> None:
     parts.reset = lambda: sys.exit(1)
     modules: dict[str, Any] = sys.modules
     modules.update(time=board, machine=parts, bluetooth=parts)
-    sys.path[:] = [folder]
-    from firmware.log import Log
-    from firmware.main import main
-
+    with open("slot", "w") as slot:
+        slot.write(folder)
     try:
-        main()
+        __import__("main")
     except Finished:
+        from firmware.log import Log
+
         print("samples", board.samples)
         print("blocks", Log().next_sequence)
-
-
-if __name__ == "__main__":
-    run(sys.argv[1], int(sys.argv[2]))

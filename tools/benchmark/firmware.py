@@ -8,11 +8,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import mpy_cross
 import numpy as np
 
 from hil.synthetic import walker
 from hil.unit import REFERENCE_FLASH_BYTES
-from micromove.devices.build import compile_firmware
+from micromove.devices.build import compile_firmware, launcher
 from micromove.study.recordings import Settings
 from micromove.study.units import Unit
 from shared_spec import codes
@@ -31,6 +32,11 @@ def prepare(folder: Path, duration_s: int) -> None:
     for name, content in compile_firmware(_BYTECODE_ONLY).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
+    (folder / "main.py").write_bytes(launcher())
+    stand_ins = Path(__file__).with_name("bare_board.py")
+    subprocess.run(
+        [mpy_cross.mpy_cross, "-s", stand_ins.name, "-o", folder / "bare_board.mpy", stand_ins], check=True
+    )
     unit = Unit.new("synthetic", "left_foot", all_day=Settings().start_command(all_day=True).pack())
     (folder / "unit.json").write_text(unit.identity_json())
     gyro_dps = walker(["left_foot"], duration_s=80).nodes["left_foot"].runs[0].axes["gyr"][::2]
@@ -49,13 +55,11 @@ def prepare(folder: Path, duration_s: int) -> None:
 def wear(folder: Path, duration_s: int, *prefix: str) -> str:
     with (folder / "flash.bin").open("wb") as flash:
         flash.truncate(REFERENCE_FLASH_BYTES)
-    script = [
-        f"heapsize={HEAP_KIB}K",
-        str(Path(__file__).with_name("bare_board.py")),
-        str(folder),
-        str(duration_s),
-    ]
-    command = [*prefix, sys.executable, "-c", _LAUNCH, "-X", *script]
+    code = (
+        f"import sys; sys.path[:] = [{str(folder)!r}]; import bare_board; bare_board.run(sys.path[0], "
+        f"{duration_s})"
+    )
+    command = [*prefix, sys.executable, "-c", _LAUNCH, "-X", f"heapsize={HEAP_KIB}K", "-c", code]
     result = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONHASHSEED": "0"})
     output = result.stdout + result.stderr
     if (

@@ -1,0 +1,97 @@
+"""The docs' commands run as written, on synthetic files, and their links and flags exist."""
+
+import re
+import shlex
+import subprocess
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+import typer
+
+from hil.synthetic import walker
+from micromove.cli import app
+from tests.summary.command import run
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Each is read in order, in one folder.
+JOURNEYS = [["README.md"], ["researchers.md"], ["cohorts.md"], ["technicians.md", "home.md"]]
+
+
+def blocks(name, language):
+    (page,) = (page for page in PAGES if page.name == name)
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def write_walk(path, seed, unsteadiness=0.25):
+    nodes = walker(["left_foot", "right_foot"], duration_s=16, seed=seed, unsteadiness=unsteadiness).nodes
+    header = ",".join(f"{site}_gyr_{axis}" for site in nodes for axis in "xyz")
+    gyro = np.hstack([node.runs[0].axes["gyr"][::2] for node in nodes.values()])
+    np.savetxt(path, np.radians(gyro), "%.4f", ",", header=f"# synthetic\n{header}", comments="")
+
+
+def write_files(folder):
+    write_walk(folder / "walk.csv", 99)
+    rows = ["path,participant,session,rate_hz,gyro_unit,group"]
+    for person in range(12):
+        for visit in range(1 + (2 <= person <= 7)):
+            write_walk(folder / f"{person}-{visit}.csv", 2 * person + visit, 0.2 + person % 2 / 10)
+            rows.append(
+                f"{person}-{visit}.csv,{person:03},{visit},100,rad/s,{('control', 'patient')[person % 2]}"
+            )
+    (folder / "cohort.csv").write_text("\n".join(rows))
+    (folder / "groups.csv").write_text("participant,age\n007,61\n")
+
+
+@pytest.mark.parametrize("names", JOURNEYS, ids=lambda names: names[0])
+def test_the_commands_run_as_written(names, tmp_path, monkeypatch):
+    write_files(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MICROMOVE_STUDY", raising=False)
+    lines = [line for name in names for block in blocks(name, "sh") for line in block.splitlines()]
+    commands = [words for line in lines if (words := shlex.split(line, comments=True))[0] != "make"]
+    assert commands
+    for program, *arguments in commands:
+        if program == "export":
+            monkeypatch.setenv(*arguments[0].split("="))
+        else:
+            assert program == "micromove"
+            run(*arguments)
+    for code in (code for name in names for code in blocks(name, "python")):
+        subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_every_page_with_commands_is_run():
+    assert {page.name for page in PAGES if blocks(page.name, "sh")} == {
+        name for names in JOURNEYS for name in names
+    }
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_tools_and_commands_in_the_text_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    for module in re.findall(r"python -m (tools\.\w+)", text):
+        assert import_module(module)
+    for line in re.findall(
+        r"`(?:micromove )?((?:micromove|device|cohort|classify|study) [^`]+|(?<=micromove )[^`]+)`", text
+    ):
+        command, words = typer.main.get_command(app), line.split()
+        while words and hasattr(command, "commands") and not words[0].startswith("-"):
+            command = command.commands[words.pop(0)]
+        flags = {flag for parameter in command.params for flag in parameter.opts}
+        assert {word for word in words if word.startswith("--")} <= flags, line
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "micromove", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "typer" in imported
+    assert not re.search(r"\b(numpy|scipy|pandas|sklearn|matplotlib)\b", imported)
