@@ -39,8 +39,11 @@ class Recorder:
         self._resume()
 
     def stop(self, cause: int) -> None:
-        if self._recording:
-            self.poll()
+        try:
+            if self._recording:
+                self.poll()
+        except StopIteration:
+            pass  # Ctrl-C struck inside one of the pipeline's generators; the samples before it are saved
         self._suspend(cause, codes.STATE_IDLE)
         self.settings = None
 

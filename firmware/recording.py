@@ -29,6 +29,7 @@ class Recording:
         self._imu = lsm6dsox.Lsm6dsox(board.bus, board.IMU_ADDRESS)
         self._magnetometer = Lis3mdl(board.bus, board.MAGNETOMETER_ADDRESS)
         self._pipeline = Pipeline(settings, storage.load_calibration())
+        self._imu.skips_accelerometer = not self._pipeline.needs_accelerometer
         self._rest: Header | None = None
         self._rest_block = b""
         self._first_sample = self._anchor_us = self._end_us = 0
@@ -48,12 +49,13 @@ class Recording:
         imu = self._imu
         pipeline = self._pipeline
         capacity = pipeline.builder.capacity
+        read, push, counts = imu.read, pipeline.push, imu.counts  # looked up once, not for each sample
         sampled = False
-        while imu.read():
+        while read():
             sampled = True
             if imu.interruption or not pipeline.samples:
                 self._begin_block()
-            pipeline.push(imu.counts)
+            push(counts)
             if pipeline.samples == capacity:
                 self.close_block()
                 if self._log.is_nearly_full():

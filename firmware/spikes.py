@@ -4,6 +4,10 @@ from micropython import const
 
 from shared_spec.codes import AMPLITUDE_CODE_MAX
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator
+
 # Counts stop here, a month of samples, so that no sum below can leave 31 bits.
 _MAX_COUNT = const(1 << 29)
 
@@ -21,45 +25,43 @@ class PeakDetector:
 
     def reset(self) -> None:
         """Forget the signal so far: no spike spans a missing sample."""
-        self._level = -1
-        self._falling = False
-        self._has_left_minimum = False
-        self._count = self._mean = self._rest = 0
-        self._top = self._top_count = 0
-        self._low_count = self._low_mean = self._low_rest = 0
+        steps = self._steps()  # a generator, since locals cost far less than attributes
+        next(steps)
+        self.push: Callable[[int], bool] = steps.send
 
-    def push(self, value: int) -> bool:
-        level = self._level
-        count = self._count
-        found = False
-        if value > level and self._falling:
-            found = self._has_left_minimum
-            if found:
-                self.age = count + 1 - self._top_count
-                self.peak = self._top
-                self.code = _amplitude_code(self._top, self._low_mean, self._low_rest, self._low_count)
-            # The next span begins with the minimum's flat stretch.
-            count += 1 - self._low_count
-            self._mean = level
-            self._rest = 0
-            self._falling = False
-            self._has_left_minimum = True
-        if count < _MAX_COUNT:
-            count += 1
-        excess = value - self._mean + self._rest
-        self._count = count
-        self._mean += excess // count
-        self._rest = excess % count
-        if value > level:
-            self._top = value
-            self._top_count = count
-        elif value < level:
-            self._falling = True
-            self._low_count = count
-            self._low_mean = self._mean
-            self._low_rest = self._rest
-        self._level = value
-        return found
+    def _steps(self) -> "Generator[bool, int, None]":
+        level = -1
+        found = falling = has_left_minimum = False
+        count = mean = rest = top = top_count = low_count = low_mean = low_rest = 0
+        while True:
+            value = yield found
+            found = False
+            if falling and value > level:
+                found = has_left_minimum
+                if found:
+                    self.age = count + 1 - top_count
+                    self.peak = top
+                    self.code = _amplitude_code(top, low_mean, low_rest, low_count)
+                # The next span begins with the minimum's flat stretch.
+                count += 1 - low_count
+                mean = level
+                rest = 0
+                falling = False
+                has_left_minimum = True
+            if count < _MAX_COUNT:
+                count += 1
+            excess = value - mean + rest
+            mean += excess // count
+            rest = excess % count
+            if value > level:
+                top = value
+                top_count = count
+            elif value < level:
+                falling = True
+                low_count = count
+                low_mean = mean
+                low_rest = rest
+            level = value
 
 
 class DeviationDetector(PeakDetector):
@@ -76,8 +78,9 @@ class DeviationDetector(PeakDetector):
     def reset(self) -> None:
         super().reset()
         self._signal.reset()
+        self._push_deviation, self.push = self.push, self._push_signal
 
-    def push(self, value: int) -> bool:
+    def _push_signal(self, value: int) -> bool:
         if self._signal.push(value):
             if self._peaks < _MAX_COUNT:
                 self._peaks += 1
@@ -86,7 +89,7 @@ class DeviationDetector(PeakDetector):
             self._mu_rest = excess % self._peaks
         if not self._peaks:
             return False
-        return PeakDetector.push(self, abs(value - self._mu))
+        return self._push_deviation(abs(value - self._mu))
 
 
 def _amplitude_code(peak: int, mean: int, rest: int, count: int) -> int:

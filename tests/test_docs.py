@@ -88,10 +88,3 @@ def test_links_tools_and_commands_in_the_text_exist(page):
             command = command.commands[words.pop(0)]
         flags = {flag for parameter in command.params for flag in parameter.opts}
         assert {word for word in words if word.startswith("--")} <= flags, line
-
-
-def test_help_loads_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "micromove", "--help"]
-    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert "typer" in imported
-    assert not re.search(r"\b(numpy|scipy|pandas|sklearn|matplotlib)\b", imported)

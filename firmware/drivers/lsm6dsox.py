@@ -42,10 +42,11 @@ _GYRO_2000_DPS = const(0x0C)
 _CONTINUOUS_STAMP_EVERY_8 = const(0x86)
 _OVERRUN = const(0x48)
 
-_TAG_GYRO = const(1)
-_TAG_ACCEL = const(2)
-_TAG_TIMESTAMP = const(4)
-_BOTH = const(3)
+# A word's tag, shifted past its parity bit: the source, then two bits that number the sample's slot.
+_SLOT = const(3)
+_GYRO = const(1 << 2)
+_ACCEL = const(2 << 2)
+_TIMESTAMP = const(4 << 2)
 
 _WORD_BYTES = const(7)
 _BURST_WORDS = const(4)  # the longest read that the chip is known to allow
@@ -63,6 +64,7 @@ class Lsm6dsox:
         self._bus = bus
         self._address = address
         self.counts = array("h", bytes(12))
+        self.skips_accelerometer = False  # its counts then stay 0, which saves time
         self.stamp = 0
         self.stamps_per_sample = 0
         self.interruption = codes.CAUSE_NONE
@@ -75,8 +77,8 @@ class Lsm6dsox:
     def _lose_track(self, cause: int) -> None:
         """Samples have no known time from here to the next timestamp, and are passed over."""
         self.interruption = self.interruption or cause
-        self._next_stamp = self._slot = -1
-        self._sources = self._unread_words = self._position = self._end = 0
+        self._next_stamp = -1
+        self._awaited_tag = self._unread_words = self._position = self._end = 0
 
     def start(self, rate_hz: int) -> None:
         self.stop()
@@ -142,32 +144,48 @@ class Lsm6dsox:
     def read(self) -> bool:
         """Take the next sample, if there is one. Allocates nothing."""
         burst = self._burst
-        counts = self.counts
-        while self._position < self._end or self._fetch():
-            at = self._position
-            self._position = at + _WORD_BYTES
-            source = burst[at] >> 3
-            slot = burst[at] & 6
-            if source == _TAG_TIMESTAMP:
-                self._take_stamp(_stamp_at(burst, at + 1), slot)
-            elif source <= _TAG_ACCEL and source:
-                # The two sensors' words come in either order and share a slot number.
-                if slot != self._slot:
-                    self._slot = slot
-                    self._sources = 0
-                self._sources |= source
-                axis = 0 if source == _TAG_GYRO else 3
-                counts[axis] = (burst[at + 1] | (burst[at + 2] ^ 0x80) << 8) - 0x8000
-                counts[axis + 1] = (burst[at + 3] | (burst[at + 4] ^ 0x80) << 8) - 0x8000
-                counts[axis + 2] = (burst[at + 5] | (burst[at + 6] ^ 0x80) << 8) - 0x8000
-                if self._sources == _BOTH and self._next_stamp >= 0:
-                    self.stamp = self._next_stamp
-                    self._next_stamp = (self.stamp + self.stamps_per_sample) & STAMP_MASK
-                    return True
-        return False
+        at = self._position
+        while True:
+            if at >= self._end:
+                self._position = at
+                if not self._fetch():
+                    return False
+                at = 0
+            tag = burst[at] >> 1
+            source = tag & ~_SLOT
+            if source == _GYRO:
+                counts = self.counts
+                counts[0] = (burst[at + 1] | (burst[at + 2] ^ 0x80) << 8) - 0x8000
+                counts[1] = (burst[at + 3] | (burst[at + 4] ^ 0x80) << 8) - 0x8000
+                counts[2] = (burst[at + 5] | (burst[at + 6] ^ 0x80) << 8) - 0x8000
+            elif source != _ACCEL:
+                if source == _TIMESTAMP:
+                    self._take_stamp(at + 1, tag & _SLOT)
+                at += _WORD_BYTES
+                continue
+            elif not self.skips_accelerometer:
+                self._take_acceleration(at + 1)
+            at += _WORD_BYTES
+            # The two sensors' words come in either order and share a slot number.
+            if tag != self._awaited_tag:
+                self._awaited_tag = tag ^ (_GYRO | _ACCEL)
+                continue
+            self._awaited_tag = _TIMESTAMP | tag & _SLOT
+            if self._next_stamp >= 0:
+                self._position = at
+                self.stamp = self._next_stamp
+                self._next_stamp = (self.stamp + self.stamps_per_sample) & STAMP_MASK
+                return True
 
-    def _take_stamp(self, stamp: int, slot: int) -> None:
-        if slot == self._slot and self._sources == _BOTH:  # it followed its own sample
+    def _take_acceleration(self, at: int) -> None:
+        burst = self._burst
+        for axis in range(3, 6):
+            self.counts[axis] = (burst[at] | (burst[at + 1] ^ 0x80) << 8) - 0x8000
+            at += 2
+
+    def _take_stamp(self, at: int, slot: int) -> None:
+        stamp = _stamp_at(self._burst, at)
+        if self._awaited_tag == _TIMESTAMP | slot:  # it followed its own sample
             stamp = (stamp + self.stamps_per_sample) & STAMP_MASK
         half = self.stamps_per_sample >> 1
         on_time = (stamp - self._next_stamp + half) & STAMP_MASK < self.stamps_per_sample

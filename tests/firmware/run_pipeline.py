@@ -53,6 +53,7 @@ def run(path, level, method, signal, calibration=""):
     pipeline = Pipeline(
         Start(**settings), Calibration.unpack(unhexlify(calibration)) if calibration else None
     )
+    imu.skips_accelerometer = not pipeline.needs_accelerometer
     fields = {name: settings.get(name, 0) for name in Header.FIELDS}
     fields.update(unit=bytes(4), boot=bytes(4), assignment=bytes(4), period_ns=9_600_000, gyro_range_dps=2000)
     while fill(imu, pipeline):

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from firmware.norm import norm
+from firmware.norm import norm_of
 from hil import truth
 from hil.playback import Motion, Playback
 from micromove import extract_mms, fit_gamma
@@ -74,7 +74,7 @@ def extremes():
 def test_the_norm_is_exact(x, y, z):
     for shift in range(0, 20, 3):
         small = (x >> shift, y >> shift, z >> shift)
-        assert norm(*small) == math.isqrt(sum(component**2 for component in small))
+        assert norm_of(0, small, (0, 0, 0))((0, 0, 0)) == math.isqrt(sum(component**2 for component in small))
 
 
 @pytest.mark.parametrize(("level", "method", "signal"), [(0, 0, 0), (1, 1, 0), (2, 1, 1)])

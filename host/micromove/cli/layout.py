@@ -26,10 +26,11 @@ def table_lines(
 ) -> Iterator[str]:
     """The first `text_columns` align left and the rest right. No cell is ever cut short."""
     lines = [[_printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    width_of = len if all(cell.isascii() for line in lines for cell in line) else cell_len
+    widths = [max(map(width_of, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
-        padding = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        padding = [" " * (width - width_of(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = [
             cell + padding[at] if at < text_columns else padding[at] + cell for at, cell in enumerate(line)
         ]

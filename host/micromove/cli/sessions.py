@@ -45,7 +45,8 @@ def sessions(
     with Study(study) as store:
         everything = session_rows(store.database)
         rows = filter_sessions(everything, participants or [], task, first, last)
-        days = day_rows(store.database, rows, participants or []) if days_only or not as_json else []
+        dated = rows if days_only else [row for row in rows if row["day"] and not as_json]
+        days = day_rows(store.database, dated, participants or []) if dated else []
     if as_json:
         print_json(days if days_only else rows)
     elif not everything:
@@ -58,7 +59,6 @@ def sessions(
         if not days_only:
             header = ["session", "participant", "started (UTC)", "source", "nodes", "Hz", "length s"]
             table(header, [_cells(row) for row in rows], text_columns=4)
-            days = [day for day in days if day["day"]]
             print(end="\n" if days else "")
         if days:
             header = ["participant", "day", "sessions", "recorded h", "still h", "missing h"]
