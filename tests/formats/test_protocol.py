@@ -53,3 +53,9 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
     (tmp_path / "mine.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
     with pytest.raises(InputError, match=message):
         read_protocol(tmp_path / "mine.toml")
+
+
+def test_another_alphabets_code_page_is_refused(tmp_path):
+    (tmp_path / "mine.toml").write_bytes('title = "Ходьба"'.encode("cp1251"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_protocol(tmp_path / "mine.toml")

@@ -133,7 +133,7 @@ def _skip_header_rows(
         units = {
             at: clean(cell).strip("[]").casefold().replace(" ", "")
             for at, cell in enumerate(rows.pop(0)[1])
-            if clean(cell)
+            if clean(cell).strip("[]-")
         }
     first = next((cells for _, cells in rows if "".join(cells).strip()), [])
     return itertools.chain([Block(0, rows.copy)], sheet.blocks), units, first

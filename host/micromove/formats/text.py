@@ -109,7 +109,11 @@ def read_small_text(path: Path, most_bytes: int) -> str:
             data = file.read(most_bytes + 1)
         if len(data) > most_bytes:
             raise InputError(f"{path} is over {most_bytes >> 10} KiB: check that it is the right file.")
-        text = data.decode(_wide_encoding(data) or _UTF8, _LEGACY_BYTES)
+        encoding = _wide_encoding(data) or _UTF8
+        text = data.decode(encoding, _LEGACY_BYTES)
+        # A Western language has its accents singly. A run of such bytes is another alphabet's code page.
+        if text != data.decode(encoding, "ignore") and re.search(r"[^\x00-\x7f]{4}", text):
+            raise UnicodeError
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}): check its name and rights.") from error
     except UnicodeError as error:

@@ -148,6 +148,7 @@ def excerpt(section: Section) -> Plot | None:
         axes.set_ylabel(SIGNAL_UNITS[session.signal])
     raster.eventplot(
         [own[(own >= start_s) & (own <= end_s)] for own in times_s.values()],
+        lineoffsets=range(len(times_s)),
         linelengths=0.7,
         linewidths=0.7,
         colors="black",
