@@ -8,7 +8,7 @@ demo: .venv/plain
 	$(BIN)/micromove demo
 
 test: .venv/dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/dev $(STUBS)
 	$(BIN)/ruff check .
@@ -25,7 +25,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ .venv/plain
 
 $(STUBS): | $(BIN)/pip

@@ -33,6 +33,13 @@ OscillatorNode.prototype.start = function (at) {
   start.call(this, at);
 };
 """
+AWAIT_BEAT = """
+new Promise((done, fail) => {
+  setTimeout(() => fail("no beat was shown"), 30000);
+  new MutationObserver(() => document.querySelector(".beat.on") && done())
+    .observe(document.body, { subtree: true, attributes: true });
+})
+"""
 expect.set_options(timeout=60_000)
 
 
@@ -65,7 +72,7 @@ def test_a_participant_does_a_protocol(page, tmp_path):
     page.add_init_script(RECORD_BEATS)
     with home(tmp_path, "--rig", 3) as address:
         page.goto(address)
-        expect(page.get_by_text("There is nothing to do.")).to_have_count(3)
+        expect(page.get_by_role("main").get_by_text("There is nothing to do.")).to_have_count(3)
         press(page, "Light it up: left wrist")
         expect(page.locator(".light").first).to_have_text("The sensor that lit up goes on your left wrist.")
         inspect(page, "sensors")
@@ -74,7 +81,8 @@ def test_a_participant_does_a_protocol(page, tmp_path):
         expect(page.get_by_role("heading", level=1)).to_be_focused()
         inspect(page, "instruction")
         press(page, "Start")
-        expect(page.locator(".beat.on")).to_be_visible()
+        # Watched for, since polling can fall between the beats each time.
+        page.evaluate(AWAIT_BEAT)
         at_s, queued_s = np.array(page.evaluate("beats")).T
         np.testing.assert_allclose(np.diff(at_s), [0.5] * 17, atol=1e-9)
         assert (at_s > queued_s).all()
@@ -100,7 +108,7 @@ def test_a_participant_does_a_protocol(page, tmp_path):
 def test_a_clinician_marks_tasks(page, tmp_path):
     with home(tmp_path, "--rig", 4, "--rig-speed", 4) as address:
         page.goto(address)
-        expect(page.get_by_text("There is nothing to do.")).to_have_count(4)
+        expect(page.get_by_role("main").get_by_text("There is nothing to do.")).to_have_count(4)
         inspect(page, "dyad")
         press(page, "Two people together")
         page.get_by_label("Name").fill("<i>play</i>")

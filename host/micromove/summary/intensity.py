@@ -67,7 +67,8 @@ def _sums(run: Run, rows: slice) -> Floats:
     if run.signal is not None:
         values = run.signal[rows][~run.still[rows]]
         return np.array([len(values), values.sum(), values @ values])
-    assert run.block_moments is not None
+    if run.block_moments is None:
+        return np.zeros(3)
     first, stop, mean, sd = run.block_moments.T
     moving = np.concatenate([[0], np.cumsum(~run.still[rows])])
     inside = (first >= rows.start) & (stop <= rows.stop)
