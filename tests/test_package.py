@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 
 from tests.support import ROOT
@@ -33,3 +34,8 @@ def test_the_wheel_alone_runs_the_demo(tmp_path):
     assert float(re.search(r"features paper (\S+)", text)[1]) > 0.7
     assert text.count("SYNTHETIC DATA") == 2
     assert "What to try next" in text
+
+
+def test_the_version_is_the_projects(micromove):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert micromove("--version").stdout == f"micromove {project['version']}\n"

@@ -27,7 +27,12 @@ def demo(
         "micromove-demo"
     ),
 ) -> None:
-    """See everything work, with no hardware and no download."""
+    """See everything work, with no hardware and no download.
+
+    \b
+    Example:
+      micromove demo --out my-demo
+    """
     from micromove.errors import StudyError
 
     with Study(out) as store:

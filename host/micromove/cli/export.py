@@ -42,7 +42,7 @@ def export(
     study: common.StudyOption = common.DEFAULT_STUDY,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Write spikes, windows, nodes and pairs for other tools, or a bundle for another study.
+    """Write tables for other tools, or a bundle for another study.
 
     \b
     Examples:

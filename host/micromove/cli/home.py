@@ -33,7 +33,7 @@ def home(
     seed: common.SeedOption = 0,
     study: common.StudyOption = common.DEFAULT_STUDY,
 ) -> None:
-    """Collect from a kit's units in the background, and serve the participant's page.
+    """Collect from a kit's units, and serve the participant's page.
 
     \b
     Examples:

@@ -28,7 +28,7 @@ def replay(
     as_json: common.JsonOption = False,
     as_csv: common.CsvOption = False,
 ) -> None:
-    """Play a recording through virtual units, store the session and summarise it.
+    """Play a recording through virtual units, and store the session.
 
     Each sensor in the files gets a process that runs the real firmware and streams over virtual Bluetooth.
 

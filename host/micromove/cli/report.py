@@ -19,7 +19,7 @@ def report(
     study: common.StudyOption = common.DEFAULT_STUDY,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Write a session's figures, data quality and methods to one HTML file.
+    """Write a session's figures and methods to one HTML file.
 
     \b
     Example:

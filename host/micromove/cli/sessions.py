@@ -32,7 +32,7 @@ def sessions(
     study: StudyOption = DEFAULT_STUDY,
     as_json: JsonOption = False,
 ) -> None:
-    """List the sessions, and each person's hours recorded, still and missing per day.
+    """List the sessions, and each person's hours per day.
 
     \b
     Examples:

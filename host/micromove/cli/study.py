@@ -17,7 +17,12 @@ app = typer.Typer(help="Look after a study.", no_args_is_help=True, rich_markup_
 
 @app.command("check")
 def check_study(study: common.StudyOption = common.DEFAULT_STUDY, as_json: common.JsonOption = False) -> None:
-    """Verify the database, every block, every imported signal and the keys, and name any damage."""
+    """Verify the database, every block, every imported signal and the keys, and name any damage.
+
+    \b
+    Example:
+      micromove study check --study home-study
+    """
     from micromove.study.check import check
 
     common.require_study(study)

@@ -5,7 +5,7 @@ import typer
 from micromove.cli.device import checks, flash, fleet, provision
 
 app = typer.Typer(
-    help="Prepare and check units: flash, selftest, provision, calibrate, then kit.",
+    help="Prepare and check units.\n\nThe usual order: flash, selftest, provision, calibrate, then kit.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )

@@ -30,7 +30,12 @@ def list_units(
     study: common.StudyOption = common.DEFAULT_STUDY,
     as_json: common.JsonOption = False,
 ) -> None:
-    """List the USB ports and the units in radio range. A unit on USB is restarted."""
+    """List the USB ports and the units in radio range. A unit on USB is restarted.
+
+    \b
+    Example:
+      micromove device list --rig 2
+    """
     with bench.open_bench(study, rig) as desk:
         sightings, units = _survey(desk, port, wait_s), _units(desk)
     rows = []
@@ -65,7 +70,12 @@ def status(
     study: common.StudyOption = common.DEFAULT_STUDY,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Show every unit of the study as it was last seen, and what needs attention."""
+    """Show every unit of the study as it was last seen, and what needs attention.
+
+    \b
+    Example:
+      micromove device status --json
+    """
     from micromove.devices.attention import needs
     from micromove.devices.build import firmware_version
     from micromove.study.reports import last_reports

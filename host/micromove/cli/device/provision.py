@@ -114,7 +114,12 @@ def light(
     rig: radio.RigOption = None,
     study: common.StudyOption = common.DEFAULT_STUDY,
 ) -> None:
-    """Light each attached unit in turn and print its label, to tell them apart on a hub."""
+    """Light each attached unit in turn and print its label, to tell them apart on a hub.
+
+    \b
+    Example:
+      micromove device light --port /dev/ttyACM0
+    """
     from micromove.devices import identity
     from micromove.devices.usb import connect
     from micromove.study.units import wearer
