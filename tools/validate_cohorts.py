@@ -1,6 +1,6 @@
 """Classification on PADS, confounds in the clinical walks, and test-retest reliability, through the commands.
 
-    python -m tools.validate_cohorts RECORDINGS
+    python -m tools.validate_cohorts RECORDINGS [--leave-one-out]
 
 Exits 1 if Parkinson's against healthy misses a target.
 """
@@ -42,7 +42,11 @@ def _print_scores(title: str, result: dict[str, Any]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("recordings", type=Path)
-    recordings = parser.parse_args().recordings
+    parser.add_argument(
+        "--leave-one-out", action="store_true", help="for the paper's features; takes minutes"
+    )
+    options = parser.parse_args()
+    recordings = options.recordings
     missed = []
     with tempfile.TemporaryDirectory() as scratch:
         pads, clinical, repeated = studies = [
@@ -59,7 +63,8 @@ def main() -> int:
             )
         parkinsons = ("classify", "evaluate", "--label", "condition", "--positive", "Parkinson's")
         for features in ("full", "spikes", "paper"):
-            result = _micromove(pads, *parkinsons, "--negative", "Healthy", "--features", features)
+            folds = ("--folds", 1000) if options.leave_one_out and features == "paper" else ()
+            result = _micromove(pads, *parkinsons, "--negative", "Healthy", "--features", features, *folds)
             _print_scores(f"against healthy, {features}", result)
             missed += [
                 f"{features} {key}" for key, least in TARGETS.get(features, {}).items() if result[key] < least
