@@ -19,6 +19,8 @@ from micromove.study.units import Unit
 # It warns of every packet that a drop-out strands, which here is the point.
 logging.getLogger("bumble").setLevel(logging.CRITICAL)
 
+_CANCEL_AGAIN_S = 1
+
 
 class Rig:
     """Starts its units' processes, and ends them on the way out. Their flash files stay in `folder`."""
@@ -63,8 +65,9 @@ class Rig:
     async def __aexit__(self, *_: object) -> None:
         for unit in self.units.values():
             unit.unplug()
-        for task in self._tasks:
-            task.cancel()
+        # A cancellation that meets one of the radio's own can be swallowed, so it is repeated.
+        while running := [task for task in self._tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=_CANCEL_AGAIN_S)
         for outcome in await asyncio.gather(*self._tasks, return_exceptions=True):
             if isinstance(outcome, Exception):
                 raise outcome
