@@ -45,6 +45,11 @@ def listed(names: Iterable[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as "1 file" or "2 files"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def name_key(text: str) -> str:
     """Return a column or site name with case and punctuation levelled: `Rate Hz` gives `rate_hz`."""
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", clean(text)).casefold()))

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from micromove.cli import common
-from micromove.cli.printing.layout import counted, paragraph
+from micromove.cli.printing.layout import paragraph
+from micromove.names import counted
 from micromove.study.study import Study
 
 _DEFAULT_FOLDER = Path("micromove-export")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from micromove.cli import common
-from micromove.cli.printing.layout import counted, paragraph
+from micromove.cli.printing.layout import paragraph
+from micromove.names import counted
 from micromove.study.study import Study
 
 if TYPE_CHECKING:

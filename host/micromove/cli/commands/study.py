@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from micromove.cli import common
-from micromove.cli.printing.layout import SYNTHETIC_NOTICE, counted, paragraph, print_items
+from micromove.cli.printing.layout import SYNTHETIC_NOTICE, paragraph, print_items
 from micromove.errors import InputError, MicromoveError
-from micromove.names import listed
+from micromove.names import counted, listed
 from micromove.study.store.database import DamagedStudyError
 from micromove.study.store.files import check_output, write_whole
 from micromove.study.study import Study
