@@ -1,12 +1,12 @@
 """The diary's buttons, which a study defines in a TOML file in its folder."""
 
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from micromove.errors import InputError
 from micromove.names import checked_name
+from micromove.protocols.toml_table import parse_toml
 from micromove.text_files import read_small_text
 
 DIARY_FILE = "diary.toml"
@@ -52,12 +52,9 @@ def offered_diary(folder: Path, on_error: Callable[[InputError], None]) -> tuple
 
 def parse_diary(text: str, where: str = "The diary") -> tuple[DiaryButton, ...]:
     """Check and parse a diary's TOML. `where` names it in errors."""
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{where} is not valid TOML ({error}): mend that line.") from None
+    document = parse_toml(text, where, FORMAT_VERSION)
     if document.pop("format", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"{where} has a format that this micromove does not know: upgrade it.")
+        raise InputError(f"{where} has a format that does not exist: write format = {FORMAT_VERSION}.")
     buttons = document.pop("buttons", None)
     if document or not isinstance(buttons, dict) or not all(isinstance(t, str) for t in buttons.values()):
         raise InputError(f'{where}: write [buttons], and under it lines such as fall = "I fell".')

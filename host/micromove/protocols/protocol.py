@@ -1,14 +1,13 @@
 """Protocol files: the tasks of a guided recording, in TOML."""
 
 import re
-import tomllib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from micromove.errors import InputError
-from micromove.names import checked_name, clean, name_key
+from micromove.names import checked_name, name_key
+from micromove.protocols.toml_table import TomlTable, parse_toml
 from micromove.text_files import read_small_text
 from shared_spec.codes import LEVEL_NAMES
 
@@ -102,12 +101,7 @@ def parse_protocol(name: str, text: str, where: str = "The protocol") -> Protoco
     """Check and parse a protocol's TOML. `where` names it in errors."""
     if not re.fullmatch(r"\w[\w-]{0,99}", name):
         raise InputError(f"{where} has an unusable name: use letters, digits and hyphens.")
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{where} is not valid TOML ({error}): mend that line.") from None
-    if isinstance(version := document.get("format"), int) and version > FORMAT_VERSION:
-        raise InputError(f"{where} has format {version}, which is newer than this micromove: upgrade it.")
+    document = parse_toml(text, where, FORMAT_VERSION)
     top = TomlTable(document, ("format", "title", "level", "people", "marked", "task"), where)
     top.choice("format", range(1, FORMAT_VERSION + 1))
     marked, listed = bool(top.choice("marked", (False, True))), top.values.get("task", [])
@@ -149,42 +143,3 @@ def _task(fields: object, where: str, marked: bool) -> Task:
 
 def _name_of(path: Path) -> str:
     return name_key(path.stem).replace("_", "-")
-
-
-class TomlTable:
-    """Keys in any letter case. An unknown one is refused, since it is most likely a misspelt setting."""
-
-    def __init__(self, fields: object, known: Collection[str], where: str) -> None:
-        if not isinstance(fields, Mapping):
-            raise InputError(f"{where} is not a table: begin each task with [[task]].")
-        self._where = where
-        self.values: dict[str, Any] = {name_key(key): value for key, value in fields.items()}
-        if len(self.values) < len(fields):
-            raise InputError(f"{where} gives a setting twice, in two spellings: remove one.")
-        if unknown := [key for key in self.values if key not in known]:
-            raise InputError(f"{where} has the unknown setting {unknown[0]!r}: use {', '.join(known)}.")
-
-    def text(self, key: str) -> str | None:
-        """Return a text setting, cleaned, or None if it is not given."""
-        value = self.values.get(key)
-        if not isinstance(value, str | None):
-            raise InputError(f"{self._where}: `{key}` is {value!r}; put it in quotation marks.")
-        return value and clean(value)
-
-    def number(self, key: str, lowest: float, highest: float) -> Any:
-        """Return a number within these limits, or None if it is not given."""
-        value = self.values.get(key)
-        if value is not None and not (type(value) in (int, float) and lowest <= value <= highest):
-            raise InputError(
-                f"{self._where}: `{key}` is {value!r}; give a number from {lowest} to {highest}."
-            )
-        return value
-
-    def choice(self, key: str, allowed: Collection[object]) -> Any:
-        """Return one of the allowed values, or None if it is not given."""
-        value = self.values.get(key)
-        value = clean(value).casefold() if isinstance(value, str) else value
-        if value is not None and not any(type(value) is type(one) and value == one for one in allowed):
-            choices = ", ".join(str(one).lower() for one in allowed)
-            raise InputError(f"{self._where}: `{key}` is {value!r}; give one of {choices}.")
-        return value

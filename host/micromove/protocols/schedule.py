@@ -1,6 +1,5 @@
 """Schedule files: which protocols are due on which days, the hours of wear wanted, and whom to call."""
 
-import tomllib
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -8,7 +7,8 @@ from typing import Any
 
 from micromove.errors import InputError
 from micromove.names import checked_name
-from micromove.protocols.protocol import Protocol, TomlTable, find_protocol
+from micromove.protocols.protocol import Protocol, find_protocol
+from micromove.protocols.toml_table import TomlTable, parse_toml
 from micromove.protocols.words import read_translation
 from micromove.text_files import read_small_text
 
@@ -81,12 +81,7 @@ class ScheduleFile:
 
 def read_schedule(path: Path, study: Path) -> ScheduleFile:
     """Read and check a schedule. Files that it names are looked for beside it."""
-    try:
-        document = tomllib.loads(read_small_text(path, _MOST_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML ({error}): mend that line.") from None
-    if isinstance(version := document.get("format"), int) and version > FORMAT_VERSION:
-        raise InputError(f"{path} has format {version}, which is newer than this micromove: upgrade it.")
+    document = parse_toml(read_small_text(path, _MOST_BYTES), str(path), FORMAT_VERSION)
     known = ("format", "study", "phone", "start", "days", "wear_hours", "words", "due")
     top = TomlTable(document, known, str(path))
     length, entries = top.number("days", 1, _MOST_DAYS), top.values.get("due", [])
