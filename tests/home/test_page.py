@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 from micromove import Study
 from tests.home.serving import home
+from tests.support import ROOT
 
 PROTOCOL = """
 title = "<b>Short</b>"
@@ -136,6 +137,13 @@ def test_a_clinician_marks_tasks(page, tmp_path):
         press(page, "<i>play</i>")
         press(page, "End the recording")
         expect(page.get_by_role("heading", name="Your movement sensors")).to_be_visible()
+        # A page that nobody uses lets go of the units' links, until someone comes back to it.
+        with page.expect_request(re.compile(r"state\?hidden$")):
+            page.evaluate(
+                "const now = performance.now.bind(performance); performance.now = () => now() + 3e5"
+            )
+        with page.expect_request(re.compile(r"state$")):
+            page.mouse.move(50, 50)
         page.wait_for_timeout(2000)
 
     with Study(tmp_path) as study:
@@ -144,6 +152,12 @@ def test_a_clinician_marks_tasks(page, tmp_path):
         ("<i>play</i>", "socio-motor")
     ] * 2
     assert len({node.participant for node in session.nodes.values()}) == 2
+
+
+def test_the_participants_guide_prints_on_one_page(page):
+    page.goto((ROOT / "docs/participant-guide.html").as_uri())
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1
 
 
 def test_only_its_own_page_may_drive_it(micromove, tmp_path):

@@ -10,12 +10,14 @@ import { say } from "./words.js";
 const POLL_MS = 500;
 const SETTLE_MS = 600; // a tremor can click twice, and the second click must not land on the next screen
 const ERROR_MS = 8000;
+const UNATTENDED_MS = 300000; // a watched page holds the sensors' links, which about doubles their current
 
 const problem = document.getElementById("problem");
 let screen = null;
 let shownMs = 0;
 let errorUntilMs = 0;
 let latest = 0;
+let touchedMs = 0;
 
 function screenKey({ guided, today, units, protocols }) {
   if (!guided) return JSON.stringify([units.map((unit) => unit.id + unit.site), today.map((day) => [day.tasks, day.is_over]), protocols]);
@@ -81,7 +83,8 @@ function send(path, body) {
 }
 
 async function poll() {
-  await ask(document.hidden ? "state?hidden" : "state");
+  const isWatched = !document.hidden && performance.now() - touchedMs < UNATTENDED_MS;
+  await ask(isWatched ? "state" : "state?hidden");
   setTimeout(poll, POLL_MS);
 }
 
@@ -93,5 +96,8 @@ function animate() {
 document.title = say("title");
 for (const name of ["synthetic", "research_only"]) setText(document.getElementById(name), say(name));
 for (const gesture of ["click", "keydown"]) document.addEventListener(gesture, allowSound, { capture: true });
+for (const sign of ["pointermove", "pointerdown", "keydown", "wheel", "focusin", "visibilitychange"]) {
+  document.addEventListener(sign, () => { touchedMs = performance.now(); }, { capture: true, passive: true });
+}
 poll();
 animate();

@@ -30,7 +30,8 @@ function diaryOf(person, state, send) {
     el("h2", {}, state.people.length > 1 ? say("diary_title_of", { person }) : say("diary_title")),
     el("label", { for: id }, say("diary_when"), when),
     el("div", { class: "buttons" }, state.diary.buttons.map(({ label, text }) => button(text, note(label)))),
-    list);
+    list,
+    el("p", {}, say("diary_no_alarm")));
   let shown = null;
   let undoneMs = -Infinity;
   const row = (entry) => {
