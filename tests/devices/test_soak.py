@@ -62,7 +62,7 @@ def test_planted_faults_are_named(bench, flashed, database, tmp_path, monkeypatc
     exit_code, text = run_soak(board, database, tmp_path)
     recording, radio, sleep = json.loads(text)["tests"]
     assert (exit_code, recording["passed"], radio["passed"], sleep["passed"]) == (1, False, False, False)
-    assert "gap(s)" in recording["detail"]
+    assert f"with {recording['measured']['gaps']} gap" in recording["detail"]
     assert radio["measured"]["leaked_bytes"] == pytest.approx(48 * 200, abs=500)
 
 

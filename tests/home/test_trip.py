@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import time
 import zipfile
@@ -10,9 +11,10 @@ import pytest
 
 from hil.motion.synthetic import walker
 from micromove import Study
-from micromove.errors import StudyError
+from micromove.errors import InputError, StudyError
 from micromove.summary import summarize
 from tests.home.serving import home
+from tests.summary.command import run
 
 PERSON = "anna-0042"
 RIG = ("--rig", 2)
@@ -31,7 +33,10 @@ def test_provision_kit_home_bundle_merge_summary_and_forget(micromove, bench, tm
     at(lab, "device", "flash", "--all", *RIG)
     at(lab, "device", "provision", "--participant", PERSON, "--kit", "two-wrists", "--all-day", "--all", *RIG)
     at(lab, "device", "kit", "anna.kit", "--participant", PERSON, "--protocol", "walk")
-    micromove("home", "--setup", "anna.kit", "--study", house, env=environment)
+    set_up = micromove("home", "--setup", "anna.kit", "--study", house, env=environment)
+    assert f"Next: micromove home --rig 2 --study {shlex.quote(str(house))}\n" in set_up.stdout
+    with pytest.raises(InputError, match="only virtual units: add --rig 2"):
+        run("home", "--study", house)
     shutil.move(lab / "rig", house / "rig")  # the units travel too
     with home(house, *FAST), Study(house) as study:
         deadline_s = time.monotonic() + 120

@@ -6,7 +6,7 @@ from micromove.study.registry.reports import Report
 _DAY_S = 86400
 _UNSEEN_DAYS = 2
 _CALIBRATION_DAYS = 180
-_LOW_PERCENT = 15
+LOW_PERCENT = 15  # where the unit's own light asks for the charger
 _LOW_FREE_BYTES = 1 << 20
 _STATES = {
     "flash full": "its flash is full: collect",
@@ -30,13 +30,14 @@ def needs(report: Report | None, seen_utc_s: float | None, now_s: float, firmwar
         return ["never seen: charge it and bring it near"]
     unseen_days = (now_s - seen_utc_s) / _DAY_S
     calibration_days = (now_s - (report.calibrated_utc_s or now_s)) / _DAY_S
-    low = report.battery_percent is not None and report.battery_percent <= _LOW_PERCENT
-    nearly_full = (report.free_bytes or 0) < _LOW_FREE_BYTES and report.state != "flash full"
+    low = report.battery_percent is not None and report.battery_percent <= LOW_PERCENT
+    nearly_full = report.free_bytes is not None and report.free_bytes < _LOW_FREE_BYTES
     rules = [
         (unseen_days > _UNSEEN_DAYS, f"not seen for {unseen_days:.0f} days"),
         (report.state in _STATES, _STATES.get(report.state or "", "")),
         (low and not report.on_charger, "charge it"),
-        (nearly_full, "its flash is nearly full: collect"),
+        (nearly_full and report.state != "flash full", "its flash is nearly full: collect"),
+        (report.free_bytes is None, "its log cannot be read: run the self-test"),
         (not report.calibration, "not calibrated"),
         (
             calibration_days > _CALIBRATION_DAYS,

@@ -148,7 +148,7 @@ def fit_field(gauss: Floats) -> Field | None:
 
 
 def directions_covered(gauss: Floats) -> int:
-    """Of 26, seen from the middle of the readings."""
+    """Count how many of 26 directions the readings cover, as seen from their middle."""
     if len(gauss) < 100:
         return 0
     field = fit_field(gauss)

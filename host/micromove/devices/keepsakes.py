@@ -86,7 +86,7 @@ def _saved_files(path: Path) -> dict[str, bytes]:
 
 
 def _registered_files(board: UsbBoard, database: Database) -> dict[str, bytes]:
-    """For a unit of this study that could not be asked before it was erased."""
+    """Rebuild the files from the study, for a unit that could not be asked before it was erased."""
     serial = identity.read_serial(board)
     units = [unit for virtual in (False, True) for unit in enrolled_units(database, virtual=virtual)]
     unit = next((unit for unit in reversed(units) if unit.serial == serial), None)

@@ -133,7 +133,7 @@ def provision(board: UsbBoard, database: Database, order: Order) -> tuple[Unit, 
         leftover = Leftover(is_collected, None if is_collected else next_block, None)
 
     def note_in_study() -> None:
-        # First, so that no unit ever holds a key or an assignment that its study does not.
+        # This runs before the unit's file is switched, so no unit holds a key that its study lacks.
         with database.transaction():
             take_role(database, "lab")
             enrol(database, unit, virtual=order.virtual)
@@ -186,9 +186,8 @@ def _settings(order: Order, predecessor: Unit | None) -> tuple[UnitSettings, boo
         return order.settings, order.all_day
     earlier = UnitSettings.provisioned(predecessor)
     kept = {name: getattr(earlier, name) for name in order.inherited if name != "all_day"}
-    return replace(order.settings, **kept), bool(
-        predecessor.all_day
-    ) if "all_day" in order.inherited else order.all_day
+    all_day = bool(predecessor.all_day) if "all_day" in order.inherited else order.all_day
+    return replace(order.settings, **kept), all_day
 
 
 def _check_power(board: UsbBoard, order: Order, settings: UnitSettings, all_day: bool) -> None:

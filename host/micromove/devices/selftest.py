@@ -1,4 +1,4 @@
-"""The self-test: the unit measures, and this judges."""
+"""The self-test. The unit takes the measurements, and this module judges them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

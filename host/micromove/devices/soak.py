@@ -1,4 +1,4 @@
-"""The first-board checklist's long tests: the unit measures, this judges, and a file keeps the results."""
+"""The first-board checklist's long tests. The unit measures, and this module judges and saves the results."""
 
 import json
 import logging
@@ -14,6 +14,7 @@ from typing import Any, TypedDict
 from micromove.devices import build, identity
 from micromove.devices.usb import UsbBoard, connect
 from micromove.errors import DeviceError
+from micromove.names import counted
 from micromove.study.rebuild.sleeping_clock import MAX_SLEEP_DRIFT
 from micromove.study.store.files import write_whole
 from shared_spec import codes
@@ -177,14 +178,14 @@ def _compare_sleep(rounds: int, round_s: int, port: str, progress: Callable[[flo
 def _judge_overrun(measured: Measured) -> tuple[bool, str]:
     if measured["gap_causes"] == [codes.CAUSE_OVERRUN]:
         return True, "a stall of 3 s left one gap, named as an overrun"
-    return False, f"a stall of 3 s left {measured['gaps']} gap(s), where one overrun is expected"
+    return False, f"a stall of 3 s left {counted(measured['gaps'], 'gap')}, where one overrun is expected"
 
 
 def _judge_recording(nominal_hz: int, measured: Measured) -> tuple[bool, str]:
     seconds, rate_hz = measured["seconds"], 1e9 / measured["period_ns"] if measured["period_ns"] else 0
     stall_ms, opens_ms = measured["longest_turn_ms"], measured["log_opens_ms"]
     faults = {
-        f"{measured['gaps']} gap(s)": measured["gaps"] > 0,
+        counted(measured["gaps"], "gap"): measured["gaps"] > 0,
         "too few samples": measured["samples"] < max(1, 0.98 * rate_hz * (seconds - 5)),
         f"a rate too far from {nominal_hz} Hz": abs(rate_hz / nominal_hz - 1) > _RATE_TOLERANCE,
         "a stall of over half the watchdog's time": max(stall_ms, opens_ms) > _HALF_WATCHDOG_MS,
@@ -199,7 +200,7 @@ def _judge_recording(nominal_hz: int, measured: Measured) -> tuple[bool, str]:
 
 def _judge_radio(measured: Measured) -> tuple[bool, str]:
     leaked = max(0, measured["leaked_bytes"])
-    return leaked <= _MOST_LEAK_BYTES, f"{measured['cycles']} times left {leaked} bytes less memory"
+    return leaked <= _MOST_LEAK_BYTES, f"{leaked} bytes of memory were lost in {measured['cycles']} cycles"
 
 
 def _judge_sleep(measured: Measured) -> tuple[bool, str]:

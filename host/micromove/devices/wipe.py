@@ -10,6 +10,7 @@ from collections.abc import Callable
 from micromove.devices import identity
 from micromove.devices.usb import UsbBoard
 from micromove.errors import DeviceError
+from micromove.names import counted
 from micromove.study.registry.leftovers import set_leftover
 from micromove.study.store.database import Database
 from shared_spec.blocks import MAGIC, PREFIX_BYTES
@@ -160,6 +161,6 @@ def _verify(board: UsbBoard, unit: bytes) -> None:
         pages = [stale] * board.evaluate(f"_holds_block({stale}, {unit!r})")
     if pages:
         raise DeviceError(
-            f"{len(pages)} page(s) of the flash on {board.port} still hold data: erase the whole board with "
-            "`micromove device flash --image FILE`."
+            f"Data is left in {counted(len(pages), 'page')} of the flash on {board.port}: erase the whole "
+            "board with `micromove device flash --image FILE`."
         )

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from micromove.devices.attention import LOW_PERCENT
 from micromove.link.surroundings import saves_power
 from micromove.link.visit import Member
 from micromove.protocols.words import Words
@@ -10,7 +11,6 @@ from micromove.study.registry.reports import Report
 from micromove.study.sessions.filing import zone_named
 from micromove.study.sessions.host_clock import HostClock
 
-LOW_PERCENT = 15
 _CHARGED_PERCENT = 90
 _FRESH_S = 900  # three rounds of collecting
 _SAVING_FRESH_S = 5400

@@ -140,9 +140,6 @@ class Connection:
             _expect(not block)
             if isinstance(message, messages.Lost):
                 _expect(message.first == delivery.before)
-                _log.info(
-                    "Unit %s cannot read %d block(s) from %d", self._unit.id, message.count, message.first
-                )
                 delivery.losses.append((message.first, message.count))
                 delivery.before += message.count
             elif message is not None:

@@ -13,6 +13,7 @@ from micromove.errors import LinkError
 from micromove.link.adapter import Adapter
 from micromove.link.connection import DROPPED, Connection, RefusedError
 from micromove.link.visit import Goal, Member, Visit
+from micromove.names import counted
 from micromove.study.registry.units import Unit
 from micromove.study.sessions.recordings import Recordings
 
@@ -31,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class _Lane:
-    """An adapter. None says how many links it holds, so a limit is learnt from failures, and retried."""
+    """An adapter and its links. No adapter reports its limit, so that is learnt from failures for a while."""
 
     adapter: Adapter
     links: int = 0
@@ -173,7 +174,7 @@ class Fleet:
         return True
 
     async def _connect(self, lane: _Lane, member: Member, device: BLEDevice) -> None:
-        """One at a time for each adapter: several systems fail on two attempts at once."""
+        """Connect to one unit. An adapter makes one attempt at a time, since some systems fail on two."""
         self._claimed.add(member)
         member.visited_s = self._loop.time()
         connection = Connection(lane.adapter, device, member.unit)
@@ -187,7 +188,7 @@ class Fleet:
             lane.failures += 1
             if lane.failures >= 3 and links:
                 lane.limit, lane.limit_until_s = links, self._loop.time() + _LIMIT_MEMORY_S
-                _log.info("The adapter seems to hold only %d link(s), so units take turns.", links)
+                _log.info("The adapter seems to hold only %s, so units take turns.", counted(links, "link"))
             return
         except asyncio.CancelledError:
             await connection.close()

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from micromove.link.connection import Connection, Delivery, RefusedError
+from micromove.names import counted
 from micromove.study.registry.leftovers import Leftover, leftover_on, note_log_state, set_leftover
 from micromove.study.registry.reports import Report, save_report
 from micromove.study.registry.units import Unit
@@ -192,7 +193,12 @@ class Visit:
             sessions |= count_overruns_as_wear(database, sessions)
             for first, count in delivery.losses:
                 recordings.add_loss(member.unit.id, first, count)
-                _log.warning("Unit %s cannot read %d block(s) from %d on.", member.unit.id, count, first)
+                _log.warning(
+                    "Unit %s cannot read %s from number %d on.",
+                    member.unit.id,
+                    counted(count, "block"),
+                    first,
+                )
             foreign = [
                 check_block(block).sequence for block in delivery.blocks if is_foreign(database, block)
             ]

@@ -7,6 +7,7 @@ from typing import Literal, TypedDict
 from micromove.link.fleet import Fleet
 from micromove.link.surroundings import Surroundings, find_units, no_unit_in_range, patience_s
 from micromove.link.visit import Goal, Member
+from micromove.names import counted
 from micromove.recording.attendant import Attendant
 
 Outcome = Literal["complete", "partial", "refused", "not in range"]
@@ -74,7 +75,9 @@ def outcomes(fleet: Fleet, attendant: Attendant) -> list[UnitOutcome]:
         elif member.status and member.met is not fleet.goal:
             attendant.warn(f"Unit {unit} keeps what is not saved yet: run `micromove collect` near it.")
         if member.lost_blocks:
-            attendant.warn(f"Unit {unit} could not read back {member.lost_blocks} block(s) of its flash.")
+            attendant.warn(
+                f"Unit {unit} could not read back {counted(member.lost_blocks, 'block')} of its flash."
+            )
     return [
         UnitOutcome(
             unit=member.unit.id,

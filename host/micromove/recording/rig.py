@@ -15,7 +15,7 @@ from micromove.errors import InputError
 from micromove.link.fleet import Fleet
 from micromove.link.surroundings import RigOptions, Surroundings
 from micromove.link.visit import Goal
-from micromove.names import checked_name
+from micromove.names import checked_name, counted
 from micromove.study.registry.forgotten import refuse_forgotten
 from micromove.study.registry.people import Spellings
 from micromove.study.registry.units import Unit, enrol, enrolled_units
@@ -44,10 +44,11 @@ def run_on_rig(
 
     async def run() -> Result:
         units, new = _units(database, people, options)
-        noun = "unit" if len(units) == 1 else "units"
         faults, folder = PROFILES[options.faults], database.folder / FOLDER_NAME
         async with Rig(folder, faults=faults, seed=options.seed, start_utc_s=start_utc_s(database)) as rig:
-            tell(f"Rig: {len(units)} virtual {noun} under {rig.interpreter}; movement is synthetic.")
+            tell(
+                f"Rig: {counted(len(units), 'virtual unit')} under {rig.interpreter}; movement is synthetic."
+            )
             for number, person in enumerate(dict.fromkeys(unit.participant for unit in units)):
                 worn = [unit for unit in units if unit.participant == person]
                 sites = [unit.site or SITES[0] for unit in worn]

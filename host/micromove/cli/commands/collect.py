@@ -67,7 +67,7 @@ def collect(
 
 
 def _send_to_outbox(store: Study) -> None:
-    """In a home that has an outbox. The data is safe in the study, so a failure only warns."""
+    """Write to the home's outbox, if it has one. The data is safe in the study, so a failure only warns."""
     from micromove.study.outbox.sending import send
 
     try:

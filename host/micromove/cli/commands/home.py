@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 from micromove.cli import common
-from micromove.cli.printing.layout import counted, paragraph
+from micromove.cli.printing.layout import paragraph
 from micromove.cli.units import radio
+from micromove.cli.units.next_step import command_line
 from micromove.errors import InputError
 from micromove.link.surroundings import RigOptions, Surroundings
 from micromove.logs import log_to_study
+from micromove.names import counted
 from micromove.study.registry.role import MOST_PEOPLE_AT_HOME
 from micromove.study.study import Study
 
@@ -81,9 +83,9 @@ def home(
             path = autostart.install(study, port, adapters or [])
             paragraph(f"Installed {path}. Make http://127.0.0.1:{port}/ the browser's start page.")
         elif kit and not rig:
-            paragraph(
-                "Next: `micromove home` runs it, and `micromove home --install` does so at every login."
-            )
+            print(f"Next: {command_line('home', study, len(household.units) if household.virtual else None)}")
+            if not household.virtual:
+                paragraph("On Linux, add --install to run it at every login.")
         else:
             people = _check_household(store, virtual=bool(rig))
             people = people or (2 if (rig or 0) >= 4 else 1)
@@ -100,7 +102,13 @@ def _check_household(store: Study, *, virtual: bool) -> int:
 
     people = {unit.participant for unit in enrolled_units(store.database, virtual=virtual)}
     if not people and not virtual:
-        raise InputError("This computer has no kit: run `micromove home --setup KITFILE`, or try --rig 3.")
+        folder = store.database.folder
+        if count := len(enrolled_units(store.database, virtual=True)):
+            raise InputError(f"The study in {folder} has only virtual units: add --rig {count}.")
+        raise InputError(
+            f"The study in {folder} has no kit: name the home's folder with --study, "
+            "or run `micromove home --setup KITFILE`."
+        )
     if len(people) > MOST_PEOPLE_AT_HOME:
         raise InputError(
             f"This study has units of {len(people)} people, and the page shows them all: "

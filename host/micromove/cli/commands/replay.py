@@ -16,7 +16,9 @@ def replay(
     level: Annotated[common.Level, typer.Option(help=common.LEVEL_HELP)] = common.Level.spikes,
     faults: common.FaultsOption = common.Faults.none,
     seed: common.SeedOption = 0,
-    chip: Annotated[bool, typer.Option("--chip", help="Add the unit's own gyro noise and filter.")] = False,
+    chip: Annotated[
+        bool, typer.Option("--chip", help="Add the assumed noise and filter of a unit's gyro.")
+    ] = False,
     unit_rate_hz: common.UnitRateOption = common.DEFAULT_UNIT_RATE_HZ,
     rate_hz: common.RateOption = None,
     gyro_unit: common.GyroUnitOption = None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from micromove.cli import common
-from micromove.cli.printing.layout import paragraph, table
+from micromove.cli.printing.layout import table
 from micromove.cli.units import radio
 from micromove.errors import MicromoveError
 from micromove.link.surroundings import RigOptions, Surroundings
@@ -93,6 +94,11 @@ def for_each_board(
     return rows
 
 
+def board_option(port: str | None, *, every: bool, each: bool) -> str:
+    """Return the option that chose the boards, after a space, for the next command to repeat."""
+    return f" --port {shlex.quote(port)}" if port else " --all" if every else " --each" if each else ""
+
+
 def finish(rows: Sequence[Row], columns: Sequence[str], next_step: str, *, as_json: bool) -> None:
     """Print the boards' rows and the next step, and exit with 1 if any board failed."""
     failed = not all(row["ok"] for row in rows)
@@ -106,6 +112,6 @@ def finish(rows: Sequence[Row], columns: Sequence[str], next_step: str, *, as_js
             text_columns=len(header),
         )
         if next_step and not failed:
-            paragraph(f"Next: {next_step}")
+            print(f"Next: {next_step}")  # not wrapped, so that it can be pasted
     if failed:
         raise typer.Exit(1)

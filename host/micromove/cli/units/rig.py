@@ -7,9 +7,9 @@ from typing import Any
 from hil.motion.hand import calibration_moves, lying_still
 from hil.usb.bench import VirtualBench
 from micromove.cli.common import say
-from micromove.cli.printing.layout import counted
 from micromove.devices.ports import Port
 from micromove.link.surroundings import Surroundings
+from micromove.names import counted
 from micromove.recording.rig import FOLDER_NAME, Result, start_utc_s, virtual_serial
 from micromove.study.registry.units import enrolled_units
 from micromove.study.sessions.recordings import Recordings

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from micromove.cli import common
 from micromove.cli.printing.layout import paragraph, table
 from micromove.cli.units import bench, radio
+from micromove.cli.units.next_step import command_line
 from micromove.errors import LinkError
 
 if TYPE_CHECKING:
@@ -59,7 +60,9 @@ def selftest(
     with bench.open_bench(study, rig) as desk:
         rows = bench.for_each_board(desk.ports(port, every=every, each=each), work, alone=not (every or each))
     is_new = not all(row.get("unit") for row in rows)
-    bench.finish(rows, ["unit"], "micromove device provision" if is_new else "", as_json=as_json)
+    boards = bench.board_option(port, every=every, each=each)
+    provision = command_line(f"device provision --participant ID --kit KIT{boards}", study, rig)
+    bench.finish(rows, ["unit"], provision if is_new else "", as_json=as_json)
 
 
 def _heard(desk: bench.Bench, unit: str) -> Check:
@@ -103,19 +106,23 @@ def calibrate_units(
 
     with bench.open_bench(study, rig, calibrating=True) as desk:
         rows = bench.for_each_board(desk.ports(port, every=every, each=each), work, alone=not (every or each))
-    bench.finish(rows, ["unit", "calibration"], "micromove record, or micromove device kit", as_json=as_json)
+    record, kit = (
+        command_line("record", study, rig),
+        command_line("device kit FILE --participant ID", study, None),
+    )
+    bench.finish(rows, ["unit", "calibration"], f"{record}\n  or: {kit}", as_json=as_json)
 
 
 def _print_figures(figures: dict[str, Any]) -> None:
     lines = [
-        ("gyro bias, deg/s", "gyro_bias_dps", "gyro_residual_dps"),
-        ("gyro scale", "gyro_scale", None),
-        ("accelerometer offset, g", "accel_offset_g", "accel_residual_g"),
-        ("accelerometer scale", "accel_scale", None),
-        ("hard iron, gauss", "hard_iron_gauss", "field_residual"),
+        ("gyro bias, deg/s", "gyro_bias_dps", "{gyro_residual_dps:.4f}"),
+        ("gyro scale", "gyro_scale", "-"),
+        ("accelerometer offset, g", "accel_offset_g", "{accel_residual_g:.4f}"),
+        ("accelerometer scale", "accel_scale", "-"),
+        ("hard iron, gauss", "hard_iron_gauss", "{field_residual:.2%}"),  # a share of the field's strength
     ]
     rows = [
-        [title, *(f"{value:.4f}" for value in figures[key]), f"{figures[residual]:.4f}" if residual else "-"]
+        [title, *(f"{value:.4f}" for value in figures[key]), residual.format(**figures)]
         for title, key, residual in lines
         if figures[key]
     ]

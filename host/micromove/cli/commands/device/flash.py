@@ -8,6 +8,7 @@ import typer
 
 from micromove.cli import common
 from micromove.cli.units import bench, radio
+from micromove.cli.units.next_step import command_line
 
 
 def flash(
@@ -64,4 +65,6 @@ def flash(
 
     with bench.open_bench(study, rig) as desk:
         rows = bench.for_each_board(desk.ports(port, every=every, each=each), work, alone=not (every or each))
-    bench.finish(rows, ["firmware"], "micromove device selftest", as_json=as_json)
+    # A board with a new image may have come back on another port.
+    boards = bench.board_option(port and rows[0]["port"], every=every, each=each)
+    bench.finish(rows, ["firmware"], command_line(f"device selftest{boards}", study, rig), as_json=as_json)

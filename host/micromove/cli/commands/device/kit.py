@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,9 +13,9 @@ import typer
 
 from micromove.cli import common
 from micromove.cli.commands.device.provision import SheetOption, WearersOption, ZoneOption
-from micromove.cli.printing.layout import counted, paragraph, table
+from micromove.cli.printing.layout import paragraph, table
 from micromove.errors import InputError
-from micromove.names import spreadsheet_text
+from micromove.names import counted, spreadsheet_text
 from micromove.study.store.files import PRIVATE_KEY_FILE, check_output, write_whole
 from micromove.study.study import Study
 
@@ -169,4 +170,5 @@ def _print(file: Path, packings: list[Packing], documents: list[dict[str, Any]],
         paragraph("The home's page will offer no guided tasks: --protocol or --schedule adds them.")
     if any(wear["all_day"] and not wear["zone"] for wear in settings.values()):
         paragraph("Days will follow the time zone of the home's computer: --zone sets it here instead.")
-    paragraph(f"Next, on the home's computer: micromove home --setup {packings[0].path.name} --outbox DIR")
+    print(f"Next, on the home's computer: micromove home --setup {shlex.quote(packings[0].path.name)}")
+    paragraph("Add --outbox FOLDER there, and its data comes back by itself.")

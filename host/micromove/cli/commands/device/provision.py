@@ -10,9 +10,11 @@ import typer
 
 from micromove.cli import common
 from micromove.cli.commands.device.wipe import wipe_with_progress
-from micromove.cli.printing.layout import counted, paragraph
+from micromove.cli.printing.layout import paragraph
 from micromove.cli.units import bench, radio
+from micromove.cli.units.next_step import command_line
 from micromove.errors import InputError
+from micromove.names import counted
 
 if TYPE_CHECKING:
     from micromove.devices.usb import UsbBoard
@@ -175,6 +177,8 @@ def provision_units(
             look_at(board, desk.database)
         common.say(f"{name}: label it {_label(unit.id, unit.participant, unit.site)}")
         wear = wear_settings(desk.database, unit)
+        if (level or unit_rate_hz) and not wear["all_day"]:
+            common.say(f"Warning: Unit {unit.id} ignores --level and --unit-rate: they need --all-day.")
         facts = {name: getattr(unit, name) for name in ("participant", "site", "board")}
         return {"unit": unit.id, **facts, **wear, "records": in_words(wear), "result": "ready"}
 
@@ -205,7 +209,8 @@ def provision_units(
             done=lambda: each and not open_places(desk.database, order),
         )
         missing = open_places(desk.database, order)
-    next_step = "micromove device calibrate"
+    boards = bench.board_option(port, every=every, each=each)
+    next_step = command_line(f"device calibrate{boards}", study, rig)
     if missing:
         next_step = (
             f"the same command for {counted(len(missing), 'more board')}, first {' '.join(missing[0])}"
@@ -246,7 +251,7 @@ def light(
     """
     from micromove.devices import identity
     from micromove.devices.usb import connect
-    from micromove.study.registry.units import wearer
+    from micromove.study.registry.units import known_wearer
 
     with bench.open_bench(study, rig) as desk:
         for name in desk.ports(port, every=not port):
@@ -255,8 +260,9 @@ def light(
                 identity.open_bench(board)
                 stored = identity.read_identity(board)
                 board.run("unit.board.light(True)")
-                place = stored and wearer(desk.database, stored.unit, stored.assignment)
-                paragraph(f"{name}: {_label(stored.unit, *place) if stored and place else 'not provisioned'}")
+                place = stored and known_wearer(desk.database, stored.unit, stored.assignment)
+                unknown = f"unit {stored.unit}, not of this study" if stored else "not provisioned"
+                paragraph(f"{name}: {_label(stored.unit, *place) if stored and place else unknown}")
                 time.sleep(_LIT_S)
 
 
