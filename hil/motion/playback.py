@@ -15,7 +15,7 @@ _STAMP_S = 25e-6
 _MAX_CLOCK_ERROR = 0.02
 _PASSBAND = 0.45  # of the chip's rate, standing in for its own low-pass filter
 _EARTH_FIELD_MILLIGAUSS = 500
-# The LSM6DSOX's typical gyro in high-performance mode. The filter's shape is assumed.
+# Assumed for the LSM6DSOX's gyro in high-performance mode: docs/architecture.md says what each rests on.
 _CHIP_CUTOFF_SHARE = 0.32  # of its rate: 33 Hz at 104 Hz
 _CHIP_NOISE_DPS_PER_ROOT_HZ = 0.0038
 
