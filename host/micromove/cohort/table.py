@@ -77,28 +77,23 @@ def session_figures(
     session = session if seconds is None else cut_to(session, seconds)
     section = Section.whole(session)
     summary = document_of(section, measures, by_day=False, by_state=False)
-    rows = []
-    for row in figure_rows(summary):
-        node, target = (
-            session.nodes[name].site if name and session.nodes[name].participant == row.participant else name
-            for name in (row.node, row.target)
+    conditions = {task: figures["condition"] for task, figures in summary["tasks"].items()}
+    sites = {(node.participant, name): node.site for name, node in session.nodes.items()}
+    rows = [
+        (
+            person,
+            task,
+            conditions.get(task),
+            sites.get((person, node), node),
+            sites.get((person, target), target),
+            measure,
+            None if value is None else float(value),
+            unavailable,
+            note,
         )
-        condition = summary["tasks"][row.task]["condition"] if row.task else None
-        if not isinstance(row.value, str):
-            value = None if row.value is None else float(row.value)
-            rows.append(
-                [
-                    row.participant,
-                    row.task,
-                    condition,
-                    node,
-                    target,
-                    row.measure,
-                    value,
-                    row.unavailable,
-                    row.figure_note,
-                ]
-            )
+        for person, task, node, target, measure, value, unavailable, note in figure_rows(summary)
+        if not isinstance(value, str)
+    ]
     histograms = [
         (node.participant, node.site, _amplitude_counts(section, name))
         for name, node in session.nodes.items()

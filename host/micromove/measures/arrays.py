@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,9 +54,9 @@ def frozen(array: _Array) -> _Array:
 
 def true_spans(flags: Flags | np.bool_) -> Ints:
     """[span, 2]: where each span of True starts, and where it stops (excluded)."""
-    padded = np.zeros(np.size(flags) + 2, dtype=bool)
+    padded = np.zeros(flags.size + 2, dtype=bool)
     padded[1:-1] = flags
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def thinned(pieces: Iterable[Floats], most: int) -> Floats:
@@ -75,8 +75,19 @@ def running_mean(values: Reals, present: Reals, width: int) -> Reals:
     from scipy.ndimage import uniform_filter1d
 
     width |= 1  # odd, so that it leans neither to the past nor to the future
-    shares = uniform_filter1d(present[:1] if present.all() else present, width, mode="constant")
-    return np.asarray(uniform_filter1d(values, width, mode="constant") / np.maximum(shares, 0.5 / width))
+    rows = np.concatenate([values, present[:1] if present.all() else present])
+    means = uniform_filter1d(rows, width, output=np.empty_like(rows), mode="constant")
+    return np.asarray(means[: len(values)] / np.maximum(means[len(values) :], 0.5 / width))
+
+
+def overlapping(values: _Array, size: int, step: int) -> _Array:
+    """[..., window, sample]: the windows of `size` samples that start `step` apart along the last axis.
+
+    It is numpy's `sliding_window_view` without the checks, which cost more than a short task's arithmetic.
+    """
+    whole, item = np.ascontiguousarray(values), values.itemsize
+    shape = (*whole.shape[:-1], (whole.shape[-1] - size) // step + 1, size)
+    return cast(_Array, np.ndarray(shape, whole.dtype, whole, 0, (*whole.strides[:-1], step * item, item)))
 
 
 def lagged_products(values: Reals, max_lag: int) -> Floats:
@@ -93,10 +104,7 @@ def lagged_products(values: Reals, max_lag: int) -> Floats:
     blocks = -(-samples // block)
     padded = np.zeros((*values.shape[:-1], blocks * block + max_lag), dtype=values.dtype)
     padded[..., :samples] = values
-    step = padded.itemsize
-    later = np.lib.stride_tricks.as_strided(
-        padded, (*values.shape[:-1], blocks, size), (*padded.strides[:-1], block * step, step)
-    )
+    later = overlapping(padded, size, block)
     order = (values.ndim, *range(values.ndim))  # frequency first
     sources = np.ascontiguousarray(fft.rfft(later[..., :block], size).transpose(order)).conj()
     targets = np.ascontiguousarray(fft.rfft(later).transpose(order).swapaxes(-1, -2))

@@ -85,7 +85,8 @@ def versions_of(signal: Floats, axes: Floats | None, *, method: str) -> Versions
             np.bincount(rows, None, len(signals)), 1
         )
         spikes = SpikeStream().add(np.abs(signals - means[:, None]).ravel())
-    follows = np.diff(np.searchsorted(np.flatnonzero(np.isnan(signals)), spikes.index)) == 0
+    runs = np.flatnonzero(np.isnan(signals)).searchsorted(spikes.index)
+    follows = runs[1:] == runs[:-1]
     counts = np.bincount(spikes.index[1:][follows] // signals.shape[1], minlength=len(signals))
     is_spike = np.arange(counts.max()) < counts[:, None]
     amplitudes, intervals = np.full((2, *is_spike.shape), np.inf)
@@ -139,7 +140,7 @@ def dependence_test(parts: Iterable[Versions]) -> tuple[float, float]:
 def _bins(values: Floats, counts: Ints) -> Ints:
     """The bin of each of `values[version, spike]`, as in `joint_histogram`."""
     ranks = np.arange(1, _BINS + 1) * (counts[:, None] - 1) // _BINS
-    limits = np.take_along_axis(np.sort(values), ranks, axis=1)
+    limits = np.sort(values)[np.arange(len(values))[:, None], ranks]
     inner = np.where(limits[:, :-1] < limits[:, -1:], limits[:, :-1], np.inf)
     return np.asarray((values >= inner.T[:, :, None]).sum(axis=0, dtype=np.uint8))
 
@@ -159,7 +160,8 @@ def _with_surrogates(signal: Floats, axes: Floats | None) -> Floats:
     scrambled = fft.irfft(spectra * _turns(spectra.shape[1]), samples)
     shapes = scrambled[:, 0] if axes is None else (scrambled * scrambled).sum(axis=1)
     versions = np.empty((SURROGATES + 1, samples))
-    versions[0], versions[np.arange(1, SURROGATES + 1)[:, None], np.argsort(shapes)] = signal, signal[order]
+    versions[0] = signal
+    versions.ravel()[shapes.argsort() + samples * np.arange(1, SURROGATES + 1)[:, None]] = signal[order]
     return versions
 
 

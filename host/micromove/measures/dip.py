@@ -4,9 +4,9 @@ After Hartigan and Hartigan (1985), The dip test of unimodality, doi:10.1214/aos
 """
 
 import json
+import math
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -49,21 +49,23 @@ def dip_statistic(values: Floats) -> float:
 
 def dip_p(dip: float, count: int) -> float:
     """How often `count` uniform values, the least favourable case of one mode, have a dip this large."""
-    table = _table()
-    log_counts = np.log(table["counts"])
-    limits = [np.interp(np.log(count), log_counts, column) for column in np.transpose(table["scaled_dips"])]
-    return float(np.exp(np.interp(dip * np.sqrt(count), limits, np.log(table["p"]))))
+    log_counts, scaled_dips, log_p = _table()
+    place = float(np.interp(math.log(count), log_counts, range(len(log_counts))))
+    fewer, more = scaled_dips[math.floor(place)], scaled_dips[math.ceil(place)]
+    return math.exp(np.interp(dip * math.sqrt(count), fewer + place % 1 * (more - fewer), log_p))
 
 
 def _hull(x: Floats, y: Floats, *, is_convex: bool) -> tuple[Floats, Ints]:
     """The greatest convex minorant or the least concave majorant at each `x`, and its corners."""
     from scipy.optimize import isotonic_regression
 
-    widths = np.diff(x)
-    corners = isotonic_regression(np.diff(y) / widths, weights=widths, increasing=is_convex).blocks
+    widths = x[1:] - x[:-1]
+    corners = isotonic_regression((y[1:] - y[:-1]) / widths, weights=widths, increasing=is_convex).blocks
     return np.interp(x, x[corners], y[corners]), np.asarray(corners, dtype=np.int64)
 
 
 @cache
-def _table() -> Any:
-    return json.loads(TABLE.read_text(encoding="utf-8"))
+def _table() -> tuple[Floats, Floats, Floats]:
+    """The logarithms of the counts, the dips [count, p] times the root of the count, and those of p."""
+    table = json.loads(TABLE.read_text(encoding="utf-8"))
+    return np.log(table["counts"]), np.array(table["scaled_dips"]), np.log(table["p"])

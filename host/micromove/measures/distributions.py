@@ -11,13 +11,11 @@ from micromove.errors import InputError
 from micromove.measures.arrays import Floats, as_floats
 from micromove.measures.dip import dip_p, dip_statistic
 from micromove.measures.gamma import gamma_parameters, gamma_scales
+from micromove.measures.mixture import NARROWEST_SD, fit_mixture
 
 SPIKES_PER_FIT = 100
 AMPLITUDE_BIN = 0.01
 MOST_DIP_VALUES = 50_000  # with more, a unit's rounding of amplitudes would show as modes
-_EM_ROUNDS = 100
-_LONGEST_LEAP = 30  # in steps
-_NARROWEST_SD = 1e-3  # else the Gaussian could collapse on a few equal values
 LEAST_WINDOWS = 5
 
 
@@ -61,8 +59,9 @@ def gamma_trajectory(pieces: Iterable[Floats]) -> Trajectory:
     """
     left, means, scales = np.empty(0), [], []
     for piece in pieces:
-        values = np.append(left, piece[~np.isnan(piece)])
-        whole, left = np.split(values, [len(values) // SPIKES_PER_FIT * SPIKES_PER_FIT])
+        values = np.concatenate([left, piece[~np.isnan(piece)]])
+        cut = len(values) // SPIKES_PER_FIT * SPIKES_PER_FIT
+        whole, left = values[:cut], values[cut:]
         if len(whole):
             means.append(whole.reshape(-1, SPIKES_PER_FIT).mean(axis=1))
             scales.append(gamma_scales(whole, np.arange(0, len(whole), SPIKES_PER_FIT)))
@@ -81,55 +80,11 @@ def gamma_trajectory(pieces: Iterable[Floats]) -> Trajectory:
 def amplitude_modes(amplitudes: ArrayLike) -> Modes:
     """Hartigan's dip, and a fit of an exponential from 0.5 plus a Gaussian (Bermperidis et al. 2021)."""
     values = _at_least(amplitudes, 50, "A mixture")
-    if values.min() < 0.5 or np.ptp(values) < _NARROWEST_SD:
+    if values.min() < 0.5 or np.ptp(values) < NARROWEST_SD:
         raise InputError("A mixture needs amplitudes that start at 0.5 and vary: pass spike amplitudes.")
     excess = values[:: math.ceil(len(values) / MOST_DIP_VALUES)] - 0.5
-    dip = dip_statistic(excess)
-    _, share, scale, mean, sd = max(
-        _mixture(excess, split)
-        for split in np.sort(excess)[(np.array([0.3, 0.6, 0.85]) * (len(excess) - 1)).astype(int)]
-    )
+    dip, (_, share, scale, mean, sd) = dip_statistic(excess), fit_mixture(excess)
     return Modes(dip, dip_p(dip, len(excess)), share, scale, 1 - share, 0.5 + mean, sd)
-
-
-def _mixture(excess: Floats, split: float) -> tuple[float, float, float, float, float]:
-    """Expectation-maximisation from one start: the mean log likelihood, then the parameters.
-
-    Its steps are tiny where the two parts overlap, so each two are extrapolated (Varadhan and Roland 2008).
-    """
-    powers = np.stack([np.ones(len(excess)), excess, excess * excess])
-    totals = powers.sum(axis=1)
-
-    def parameters(sums: Floats) -> tuple[float, float, float, float]:
-        """From the sums of 1, x and x² that fall to the exponential."""
-        (count, total, _), (rest, rest_total, rest_squares) = sums.tolist(), (totals - sums).tolist()
-        count, rest = max(count, 1e-9), max(rest, 1e-9)
-        mean = rest_total / rest
-        sd = math.sqrt(max(rest_squares / rest - mean * mean, _NARROWEST_SD**2))
-        return count / (count + rest), max(total / count, _NARROWEST_SD / 10), mean, sd
-
-    def step(sums: Floats) -> tuple[Floats, float]:
-        """The next sums, and the likelihood of these."""
-        share, scale, mean, sd = parameters(sums)
-        height = math.log((1 - share) / (sd * math.sqrt(2 * math.pi))) - (mean / sd) ** 2 / 2
-        logs = np.array([[math.log(share / scale), -1 / scale, 0], [height, mean / sd**2, -0.5 / sd**2]])
-        exponential, gaussian = np.exp(logs @ powers)
-        density = exponential + gaussian + 1e-300
-        return powers @ (exponential / density), float(np.log(density).sum()) / len(excess)
-
-    sums, likelihood = powers @ np.where(excess <= split, 0.95, 0.05), -math.inf
-    for _ in range(_EM_ROUNDS):
-        once, earlier = step(sums)[0], likelihood
-        twice, likelihood = step(once)
-        if likelihood - earlier < 1e-8:
-            break
-        change, bend = (once - sums) / totals, (twice - 2 * once + sums) / totals
-        reach = min(math.sqrt((change @ change) / (bend @ bend + 1e-300)), _LONGEST_LEAP)
-        leap, sums = sums + totals * (2 * reach * change + reach**2 * bend), twice
-        if reach > 1 and ((leap > 0) & (leap < totals)).all():
-            landed, leap_likelihood = step(leap)
-            sums = landed if leap_likelihood >= likelihood else twice
-    return likelihood, *parameters(once)
 
 
 def spike_entropies(amplitudes: ArrayLike, samples: int) -> Entropies:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from micromove.measures.arrays import Flags, Floats, Ints, Reals, lagged_products, running_mean
+from micromove.measures.arrays import Flags, Floats, Ints, Reals, lagged_products, overlapping, running_mean
 
 EDGE_P = 0.01
 AR_ORDER = 10
@@ -55,14 +55,15 @@ def innovations_of(trains: Floats, rate_hz: float) -> Innovations:
     values -= running_mean(values, present, second)
     values *= present
     order = min(AR_ORDER, values.shape[1] - 1)
-    moments = np.stack(
-        [np.vecdot(values[:, lag:], values[:, : -lag or None]) for lag in range(order + 1)], axis=1
-    ).astype(np.float64)
+    padded = np.concatenate([values, np.zeros((len(values), order), np.float32)], axis=1)
+    moments = np.vecdot(overlapping(padded, values.shape[1], 1), values[:, None]).astype(np.float64)
     lags = np.arange(order)
     toeplitz = moments[:, np.abs(lags[:, None] - lags)]
     toeplitz[:, lags, lags] += _ROUNDING * (moments[:, :1] + 1)
-    for row, weights in zip(values, np.linalg.solve(toeplitz, moments[:, 1:, None])[:, :, 0], strict=True):
-        row[:] = np.convolve(row, np.append(1, -weights).astype(np.float32))[: len(row)]
+    filters = np.ones((len(values), order + 1), np.float32)
+    filters[:, 1:] = -np.linalg.solve(toeplitz, moments[:, 1:, None])[:, :, 0]
+    for row, weights in zip(values, filters, strict=True):
+        row[:] = np.convolve(row, weights)[: len(row)]
     values *= present
     variances = running_mean(values * values, present, second) * present
     return Innovations(values, variances, _autocorrelations(values, _MEMORY_S * second))
@@ -111,7 +112,7 @@ def _autocorrelations(values: Reals, reach: int) -> Floats:
     spectra = fft.rfft(values, size)
     sums = fft.irfft(spectra.real**2 + spectra.imag**2, size)[:, : reach + 1].astype(np.float64)
     tapered = sums / np.maximum(sums[:, :1], _ROUNDING) * np.sqrt(1 - np.arange(reach + 1) / (reach + 1))
-    return np.hstack([tapered[:, :0:-1], tapered])
+    return np.concatenate([tapered[:, :0:-1], tapered], axis=1)
 
 
 def _corrected_p(score: Floats, tries: Ints) -> Floats:

@@ -113,11 +113,10 @@ class GammaSums:
         self._sum_waiting()
         _require_fittable(self.count, self._lowest, self._highest)
         counts, ratios, spreads = self._sums
-        mean = ratios.sum() / self.count
-        spreads = (
-            spreads + (ratios - counts * mean) * (1 / mean - 1) - counts * _spreads(mean)
-        )  # now about the mean
-        spread = spreads.sum() / self.count
+        mean = float(ratios.sum()) / self.count
+        # They were summed about the reference, and are needed about the mean.
+        spreads = spreads + (ratios - counts * mean) * (1 / mean - 1) - counts * (mean - 1 - math.log(mean))
+        spread = float(spreads.sum()) / self.count
         shape = _shape(spread)
         scale = float(mean * self._reference / shape)
         # How each block pulls on ln(shape) and on ln(scale).
@@ -127,6 +126,13 @@ class GammaSums:
         return GammaFit(
             shape, scale, _interval(shape, on_shape, others), _interval(scale, on_scale, others), self.count
         )
+
+    def parameters(self) -> tuple[float, float]:
+        """The fit's shape and scale. For few values this is much quicker than the fit with its intervals."""
+        if self._waiting and not len(self._blocks):
+            return gamma_parameters(np.concatenate([values for values, _ in self._waiting]))
+        fit = self.fit()
+        return fit.shape, fit.scale
 
     def _sum_waiting(self) -> None:
         if not self._waiting:
@@ -144,7 +150,9 @@ class GammaSums:
             # A short recording gets shorter blocks, so that there are enough of them.
             values = values[np.argsort(times_s, kind="stable")]
             blocks = np.arange(self.count) * _LEAST_BLOCKS // self.count
-        borders = np.concatenate([[0], np.flatnonzero(blocks[1:] != blocks[:-1]) + 1, [len(values)]])
+        is_border = np.ones(len(values) + 1, dtype=bool)
+        is_border[1:-1] = blocks[1:] != blocks[:-1]
+        borders = is_border.nonzero()[0]
         starts, ratios = borders[:-1], values / self._reference
         sums = [
             borders[1:] - starts,
@@ -168,14 +176,14 @@ class GammaSums:
 def gamma_parameters(sample: Floats) -> tuple[float, float]:
     """The shape and scale of `fit_gamma`, without their intervals, for values that hold no NaN."""
     _require_fittable(sample.size, sample.min(initial=math.inf), sample.max(initial=0))
-    mean = float(sample.mean())
-    shape = _shape(float(_spreads(sample / mean).mean()))
+    mean = float(sample.sum()) / sample.size
+    shape = _shape(float(_spreads(sample / mean).sum()) / sample.size)
     return shape, mean / shape
 
 
 def gamma_scales(values: Floats, starts: Ints) -> Floats:
     """The scale of each group of successive values, which begin at `starts`. NaN where they are constant."""
-    counts = np.append(starts[1:], len(values)) - starts
+    counts = np.concatenate([starts[1:], [len(values)]]) - starts
     means = np.add.reduceat(values, starts) / counts
     spreads = np.add.reduceat(_spreads(values / np.repeat(means, counts)), starts) / counts
     ranges = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)

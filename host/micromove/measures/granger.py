@@ -117,8 +117,8 @@ def granger_lags(
     gc_by_lag = _gc(sums)
     rows_by_lag = np.broadcast_to(sums.rows, gc_by_lag.shape)
     gc_by_lag[np.isnan(gc_by_lag) | np.eye(nodes, dtype=bool)] = -np.inf
-    best = gc_by_lag.argmax(axis=0)[None]
-    gc, rows = (np.take_along_axis(by_lag, best, 0)[0] for by_lag in (gc_by_lag, rows_by_lag))
+    best = gc_by_lag.argmax(axis=0), np.arange(nodes)[:, None], np.arange(nodes)
+    gc, rows = gc_by_lag[best], rows_by_lag[best]
     lag = 1 + np.where(test.passing | ~test.passing.any(axis=0), gc_by_lag, -np.inf).argmax(axis=0)
     known = np.isfinite(gc)
     gc, p, simultaneous_p = frozen(np.where(known, [gc, test.p, test.simultaneous_p], np.nan))
@@ -131,7 +131,7 @@ def _as_unsure_lag(value: ArrayLike | None, nodes: int) -> Ints | None:
     lags = np.asarray(value)
     if lags.dtype.kind not in "iu" or lags.shape not in ((), (nodes, nodes)) or (lags < 0).any():
         raise InputError("unsure_lag must count samples: pass a whole number, or one for each pair.")
-    return np.broadcast_to(lags.astype(np.int64), (nodes, nodes))
+    return np.full((nodes, nodes), lags, dtype=np.int64)
 
 
 def _peak_sequences(trains: Floats, max_lag: int) -> Floats:

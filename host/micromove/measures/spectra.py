@@ -1,15 +1,14 @@
 """Welch spectra over the segments that have no missing sample: coherence and mean frequency."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Flags, Floats, Ints, as_floats
+from micromove.measures.arrays import Flags, Floats, Ints, as_floats, frozen, overlapping
 
 SEGMENT_S = 2
 MIN_SEGMENTS = 8
@@ -83,20 +82,21 @@ class CrossSpectra:
                 f"Coherence needs two nodes that move together for {MIN_SEGMENTS} segments of {SEGMENT_S} "
                 "s: record longer."
             )
-        frequencies_hz = np.fft.rfftfreq(self._size, 1 / self._rate_hz)
+        frequencies_hz = _frequencies_hz(self._size, self._rate_hz)
         with np.errstate(divide="ignore", invalid="ignore"):
             spectrum = (self._cross.real**2 + self._cross.imag**2) / (
                 self._power * self._power.transpose(0, 2, 1)
             )
             chance = _chance_level(self._independent_segments()[1:-1])
         # The first and last bins are real, and follow another law.
-        best = 1 + np.nan_to_num(spectrum[1:-1]).argmax(axis=0)[None]
-        maximum = np.take_along_axis(spectrum, best, 0)[0]
+        nodes = np.arange(len(segments))
+        best = 1 + np.fmax(spectrum[1:-1], 0).argmax(axis=0), nodes[:, None], nodes
+        maximum = spectrum[best]
         known = (segments >= MIN_SEGMENTS) & ~np.isnan(maximum)
-        phase_rad = np.angle(np.take_along_axis(self._cross, best, 0)[0])
+        phase_rad = np.angle(self._cross[best])
         matrices = np.where(known, [maximum, frequencies_hz[best[0]], phase_rad, chance], np.nan)
         return Coherence(
-            frequencies_hz.astype(np.float64),
+            frequencies_hz,
             spectrum,
             matrices[0],
             matrices[1],
@@ -111,7 +111,8 @@ class CrossSpectra:
         A steady rhythm makes each segment like the next, and where both nodes are active in the same few
         segments the rest hardly count. Either gives unrelated nodes a higher coherence.
         """
-        likeness = np.nan_to_num(self._memory[:, :, 1:] / self._memory[:, :, :1])
+        likeness = self._memory[:, :, 1:] / self._memory[:, :, :1]
+        likeness[np.isnan(likeness)] = 0
         rhythm = 1 + 2 * (likeness @ likeness.conj().transpose(0, 2, 1)).real
         swell = self._segments * self._swells / (self._band_power * self._band_power.transpose(0, 2, 1))
         swell = np.repeat(np.fmax(swell, 1), _POOLED_BINS, axis=0)[: len(rhythm)]
@@ -148,8 +149,10 @@ class MeanPower:
         """The power of `axes[axis, sample]` is summed over the axes."""
         if axes.shape[1] >= self._size:
             transforms, whole = _transforms(axes, self._size)
-            self._sum += (np.abs(transforms[:, whole.all(axis=0)]) ** 2).sum(axis=(0, 1))
-            self.segments += int(whole.all(axis=0).sum())
+            kept = transforms[:, whole.all(axis=0)]
+            self.segments += kept.shape[1]
+            kept = kept.reshape(-1, len(self._sum))
+            self._sum += np.vecdot(kept, kept, axis=0).real
 
     def include(self, other: "MeanPower") -> None:
         """Add the segments of another at the same rate."""
@@ -162,7 +165,7 @@ class MeanPower:
             raise InputError(f"A spectrum needs {SEGMENT_S} s of movement without a gap: record longer.")
         power = self._sum / (self.segments * self._size**2 * _HANN_POWER)
         power[1:-1] *= 2
-        return np.fft.rfftfreq(self._size, 1 / self._rate_hz).astype(np.float64), power
+        return _frequencies_hz(self._size, self._rate_hz), power
 
     def mean_hz(self) -> float:
         """The mean frequency, weighted by power."""
@@ -184,6 +187,11 @@ def segment_samples(rate_hz: float) -> int:
     return 2 * round(SEGMENT_S * rate_hz / 2)
 
 
+@lru_cache(maxsize=16)
+def _frequencies_hz(size: int, rate_hz: float) -> Floats:
+    return frozen(np.fft.rfftfreq(size, 1 / rate_hz).astype(np.float64))
+
+
 @cache
 def _hann(size: int) -> Floats:
     return np.hanning(size + 1)[:-1].astype(np.float64)
@@ -191,8 +199,8 @@ def _hann(size: int) -> Floats:
 
 def _transforms(trains: Floats, size: int) -> tuple[NDArray[np.complex128], Flags]:
     """[node, segment, frequency], zero where a segment is not whole, and which are."""
-    segments = sliding_window_view(trains, size, axis=1)[:, :: size // 2]
-    means = segments.mean(axis=2, keepdims=True)
+    segments = overlapping(trains, size, size // 2)
+    means = segments.sum(axis=2, keepdims=True) / size
     whole = ~np.isnan(means[:, :, 0])
     tapered = segments - means
     tapered *= _hann(size)

@@ -84,12 +84,13 @@ class SpikeStream:
         values = np.concatenate([self._unfinished, piece]) if len(self._unfinished) else piece
         left, index, right = _peaks(values)
         # Summed per peak: a running sum would lose digits over a day of samples.
-        sums = np.add.reduceat(values, np.column_stack([left, right]).ravel())[::2] + values[right]
+        sums = np.add.reduceat(values, np.array([left, right]).ravel("F"))[::2] + values[right]
         peak = values[index]
         spikes = Spikes(index + self._first, peak / (peak + sums / (right - left + 1)), peak)
         # The last minimum is the next peak's left one, and needs the sample before it.
         keep = max(int(right[-1]) - 1 if len(right) else 0, len(values) - _LONGEST_PEAK)
-        keep += int(np.flatnonzero(np.isnan(values[keep:])).max(initial=0))
+        if len(missing := np.isnan(values[keep:]).nonzero()[0]):
+            keep += int(missing[-1])
         self._unfinished, self._first = values[keep:].copy(), self._first + keep
         return spikes
 
@@ -99,9 +100,10 @@ def _peaks(values: Floats) -> tuple[Ints, Ints, Ints]:
     before, after = values[:-1], values[1:]
     # Each step is 1 down, 2 up, 3 level, or 0 beside a missing sample.
     steps = (after <= before).view(np.uint8) + 2 * (after >= before).view(np.uint8)
-    changes = np.flatnonzero(steps[1:] != steps[:-1]) + 1
-    starts = np.concatenate([np.zeros(min(len(steps), 1), np.int64), changes])
-    kinds, ends = steps[starts], np.append(changes, len(steps))[: len(starts)]
+    is_last = np.ones(len(steps), dtype=bool)  # of a row of like steps
+    is_last[:-1] = steps[1:] != steps[:-1]
+    lasts = is_last.nonzero()[0]
+    kinds, ends = steps[lasts], lasts + 1
     if (kinds == 3).any():  # a plateau belongs to no slope, and a slope may go on after it
         kinds, ends = kinds[kinds != 3], ends[kinds != 3]
         is_last = np.append(kinds[1:] != kinds[:-1], True)[: len(kinds)]

@@ -1,6 +1,7 @@
 """Networks of phase locking, second by second (Torres et al. 2016)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,8 +37,6 @@ def frame_phases(speeds: ArrayLike, *, rate_hz: float) -> Phasors:
     The mean that is removed runs over 2 s. Against the whole recording's mean, everybody who stands still
     would have the same phase. A missing sample is NaN.
     """
-    from scipy.signal import hilbert
-
     values = as_floats("speeds", speeds, shape=("node", "sample"))
     phasors = np.full(values.shape, np.nan, dtype=np.complex128)
     for speed, row in zip(values, phasors, strict=True):
@@ -45,9 +44,20 @@ def frame_phases(speeds: ArrayLike, *, rate_hz: float) -> Phasors:
             run = speed[None, start:stop]
             if stop - start >= _SHORTEST_RUN_S * rate_hz and np.ptp(run):
                 level = running_mean(run, np.ones_like(run), round(_LEVEL_S * rate_hz))
-                row[start:stop] = np.exp(1j * np.angle(hilbert((run - level)[0])))
+                row[start:stop] = _hilbert_phasors((run - level)[0])
     size = max(round(rate_hz), 1)
     return phasors[:, : values.shape[1] // size * size].reshape(len(values), -1, size).transpose(1, 0, 2)
+
+
+def _hilbert_phasors(signal: Floats) -> Phasors:
+    """The analytic signal at unit length. `scipy.signal` has it too, but takes a second to import."""
+    from scipy import fft
+
+    spectrum = fft.rfft(signal)
+    spectrum[1 : (len(signal) + 1) // 2] *= 2
+    analytic = fft.ifft(spectrum, len(signal))
+    analytic[analytic == 0] = 1
+    return np.asarray(analytic / np.abs(analytic))
 
 
 def locking(phases: Phasors, *, frames_apart: int = 0) -> Phasors:
@@ -92,8 +102,7 @@ def locking_networks(plv: Floats, is_linked: Flags) -> Networks:
     links = edges.astype(np.float64)
     degree = edges.sum(axis=2)
     clustering = ((links @ links) * links).sum(axis=2) / np.maximum(degree * (degree - 1), 1)
-    distinct, which = np.unique(edges, axis=0, return_inverse=True)
-    labels = np.array([_module_of_each(network) for network in distinct])[which.ravel()]
+    labels = np.array([_modules_of_frame(network.tobytes(), len(network)) for network in edges])
     shared = (labels[:, :, None] == labels[:, None]).mean(axis=0)
     groups = _module_of_each((shared - np.eye(len(shared))) * (is_linked & (shared >= _LEAST_SHARED)))
     synergies = [np.flatnonzero(groups == group).tolist() for group in range(groups.max() + 1)]
@@ -106,9 +115,16 @@ def locking_networks(plv: Floats, is_linked: Flags) -> Networks:
     )
 
 
+@lru_cache(maxsize=1024)
+def _modules_of_frame(edges: bytes, nodes: int) -> Ints:
+    """A body of few nodes forms the same few networks again and again."""
+    return _module_of_each(np.frombuffer(edges, dtype=bool).reshape(nodes, nodes))
+
+
 def _module_of_each(weights: Floats) -> Ints:
     is_joined = (weights > 0) | np.eye(len(weights), dtype=bool)
-    if ((is_joined @ is_joined) == is_joined).all() and weights.dtype == bool:  # each clique is a module
+    is_plain = weights.dtype == bool or is_joined.sum(axis=1).max() <= 2
+    if is_plain and ((is_joined @ is_joined) == is_joined).all():  # each clique, or each pair, is a module
         return np.unique(is_joined.argmax(axis=1), return_inverse=True)[1]
     import networkx as nx
 

@@ -1,11 +1,10 @@
 """Transfer entropy between binary trains, raw and corrected by circular shifts."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats, Ints, as_count, as_floats
+from micromove.measures.arrays import Floats, Ints, as_count, as_floats, overlapping
 from micromove.public import public
 
 SURROGATES = 20
@@ -88,8 +87,8 @@ def _shifted_bits(trains: Floats, shifts: Ints, k: int, l: int, u: int) -> Float
     """[source, shift, target]."""
     nodes, samples = trains.shape
     first = max(k, u + l - 1)
-    states = np.stack([_number(_patterns(train, l)) for train in trains])
-    rotations = sliding_window_view(np.tile(states, 2), samples - first, axis=1)
+    states = np.array([_number(_patterns(train, l)) for train in trains])
+    rotations = overlapping(np.concatenate([states, states], axis=1), samples - first, 1)
     sources = _Sources(rotations[:, (first - u - shifts) % samples].reshape(-1, samples - first))
     bits = np.stack([sources.transfer_bits(train, k, first) for train in trains], axis=-1)
     bits = bits.reshape(nodes, len(shifts), nodes)

@@ -1,6 +1,7 @@
 """Which nodes can be measured against each other, how finely, and when an outside beat drives them both."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,10 +29,12 @@ def badly_timed(session: Session) -> dict[str, str]:
 
 def same_clock(session: Session) -> Flags:
     """[source, target]: whether two different nodes share a clock well enough to form a pair."""
-    clocks = np.array([node.clock or "" for node in session.nodes.values()], dtype=str)
-    is_timed = ~np.isin(list(session.nodes), list(badly_timed(session)))
-    pairs = np.outer(is_timed, is_timed) & ~np.eye(len(clocks), dtype=bool)
-    return np.asarray((clocks[:, None] == clocks) & pairs)
+    untimed = badly_timed(session)
+    clocks = [None if name in untimed else node.clock or "" for name, node in session.nodes.items()]
+    pairs = [one is not None and one == other for one in clocks for other in clocks]
+    is_pair = np.array(pairs, dtype=bool).reshape(len(clocks), len(clocks))
+    is_pair.flat[:: len(clocks) + 1] = False
+    return is_pair
 
 
 def sync_errors_s(session: Session) -> Floats:
@@ -60,6 +63,7 @@ def paced_warning(tasks: list[str]) -> str:
     )
 
 
+@lru_cache(maxsize=1024)
 def _says_paced(*names: str) -> bool:
     keys = [name_key(name) for name in names]
     return any(map(_PACED.search, keys)) and not any(map(_NOT_PACED.search, keys))

@@ -68,4 +68,6 @@ def local_days(session: Session) -> dict[str, tuple[float, float]]:
 
 
 def _first_from(run: Run, time_s: float) -> int:
+    if not run.start_s < time_s < run.end_s:
+        return 0 if time_s <= run.start_s else run.samples
     return math.ceil(np.interp(time_s, run.knot_s, run.knot_index) - _BORDER_SLACK_SAMPLES)

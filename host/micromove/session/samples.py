@@ -180,6 +180,8 @@ def flagged_spans(flags: NDArray[np.bool_] | Samples[np.bool_], start: int, stop
     """[span, 2]: where each span of True between `start` and `stop` starts and stops."""
     if isinstance(flags, SpanFlags):
         return spans_between(flags.spans, start, stop) if start < stop else flags.spans[:0]
+    if stop - start <= PIECE_SAMPLES:
+        return true_spans(flags[start:stop]) + start
     return joined_spans(true_spans(flags[rows]) + rows.start for rows in pieces_of(start, stop))
 
 
@@ -204,8 +206,8 @@ def without_spans(spans: Ints, removed: Ints) -> Ints:
 
 def spans_between(spans: Ints, start: int, stop: int) -> Ints:
     """The spans' shares that lie between `start` and `stop`."""
-    first, last = np.searchsorted(spans[:, 1], start, side="right"), np.searchsorted(spans[:, 0], stop)
-    return np.clip(spans[first:last], start, stop)
+    first, last = spans[:, 1].searchsorted(start, side="right"), spans[:, 0].searchsorted(stop)
+    return np.asarray(np.minimum(np.maximum(spans[first:last], start), stop))
 
 
 def is_inside(spans: Ints, samples: Ints) -> NDArray[np.bool_]:
@@ -215,4 +217,4 @@ def is_inside(spans: Ints, samples: Ints) -> NDArray[np.bool_]:
 
 def span_total(spans: Ints) -> int:
     """How many samples the spans hold."""
-    return int((spans[:, 1] - spans[:, 0]).sum())
+    return int((spans[:, 1] - spans[:, 0]).sum()) if len(spans) else 0

@@ -40,7 +40,7 @@ class SpikeStore:
         pieces = []
         for piece in self._pieces[bisect_left(self._lasts, start) : bisect_right(self._firsts, stop - 1)]:
             spikes = piece if isinstance(piece, Spikes) else self._read(*piece)
-            pieces.append(spikes.taken(slice(*np.searchsorted(spikes.index, [start, stop]))))
+            pieces.append(spikes.taken(slice(*spikes.index.searchsorted((start, stop)).tolist())))
         return Spikes.joined(pieces)
 
     def _write(self, spikes: Spikes) -> int:

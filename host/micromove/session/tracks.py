@@ -54,7 +54,7 @@ class Track:
         """How many samples were recorded, still or not."""
         return spans.span_total(self.recorded)
 
-    @property
+    @cached_property
     def still_samples(self) -> int:
         """How many of them are masked as still."""
         return self.samples - spans.span_total(self.moving)
@@ -64,7 +64,7 @@ class Track:
         """The mean rate of its recorded samples."""
         return self.samples / self.recorded_s
 
-    @property
+    @cached_property
     def extent(self) -> tuple[int, int]:
         """Its first sample and its stop."""
         return int(self.recorded[0, 0]), int(self.recorded[-1, 1])
@@ -100,11 +100,12 @@ class Track:
                 times_s = self.time_s(index)
                 follows = np.ones(len(spikes.index), dtype=bool)
                 # A moving span's first spike has none before it.
-                begun = slice(*np.searchsorted(self.moving[:, 0], [previous, index[-1]], side="right"))
-                follows[np.searchsorted(spikes.index, self.moving[begun, 0])] = False
+                begun = slice(*self.moving[:, 0].searchsorted((previous, index[-1]), side="right"))
+                follows[spikes.index.searchsorted(self.moving[begun, 0])] = False
                 previous = int(index[-1])
+                intervals_s, interval_samples = times_s[1:] - times_s[:-1], index[1:] - index[:-1]
                 yield SpikePiece(
-                    spikes, times_s[1:], follows, np.diff(times_s)[follows], np.diff(index)[follows]
+                    spikes, times_s[1:], follows, intervals_s[follows], interval_samples[follows]
                 )
 
     def windows(self, nominal_rate_hz: float) -> list[Window]:
@@ -192,10 +193,11 @@ def _join(session: Session, pieces: list[tuple[Run, int, int]]) -> Track:
     # Rest starts and ends inside seconds that count as moving, and there sensor noise makes dense spikes.
     # Two nodes that rest together share those bursts, which would give even strangers Granger edges.
     second = round(session.nominal_rate_hz)
+    near_still = spans.joined_spans([still + np.array([-second, second])]) if len(still) else still
     return Track(
         recorded=recorded,
         moving=moving,
-        pairable=spans.without_spans(recorded, spans.joined_spans([still + np.array([-second, second])])),
+        pairable=spans.without_spans(recorded, near_still),
         clipped=spans.joined_spans(
             spans.flagged_spans(at.run.clipped, at.start, at.stop) + at.shift for at in placed
         ),
@@ -242,14 +244,14 @@ def _taken(at: _Placed, moving: Ints, centre: float | None) -> Iterator[Spikes]:
 def _masked(samples: int, moving: Ints) -> Floats:
     """0 inside the spans, and NaN elsewhere."""
     values = np.full(samples, np.nan)
-    for start, stop in moving[(moving[:, 1] > 0) & (moving[:, 0] < samples)].tolist():
-        values[max(start, 0) : stop] = 0
+    for start, stop in moving.tolist():
+        values[max(start, 0) : max(stop, 0)] = 0
     return values
 
 
 def _train(samples: int, moving: Ints, index: Ints, amplitude: Floats) -> Floats:
     """0 where moving, the amplitude at spikes, and NaN elsewhere."""
     train = _masked(samples, moving)
-    inside = slice(*np.searchsorted(index, [0, samples]))
+    inside = slice(*index.searchsorted((0, samples)).tolist())
     train[index[inside]] += amplitude[inside]
     return train

@@ -176,6 +176,7 @@ def document_of(
     return cast(Summary, document)  # measures add their keys by name, so a test holds it to its type
 
 
+@cache
 def _function(measure: str) -> Callable[..., Any]:
     function: Callable[..., Any] = getattr(
         import_module(f"micromove.summary.{MEASURES[measure][0]}"), measure

@@ -1,5 +1,6 @@
 """How much a node moves, and at which frequencies: plain figures to hold the spike measures against."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -76,15 +77,13 @@ def _sums(run: Run, rows: slice) -> Floats:
 
 def _band_figures(mean_power: spectra.MeanPower) -> dict[str, float]:
     frequencies_hz, power = mean_power.spectrum()
-    figures = {
-        f"{band}_rms": float(np.sqrt(power[(frequencies_hz >= low) & (frequencies_hz < high)].sum()))
-        for band, (low, high) in BANDS_HZ.items()
-        if high <= frequencies_hz[-1]
-    }
-    if "action_tremor_rms" in figures:
-        tremor = (frequencies_hz >= BANDS_HZ["rest_tremor"][0]) & (
-            frequencies_hz < BANDS_HZ["action_tremor"][1]
-        )
-        figures["tremor_peak_hz"] = float(frequencies_hz[tremor][power[tremor].argmax()])
-        figures["tremor_peak_share"] = float(power[tremor].max() / (power[tremor].sum() or np.nan))
+    edges = frequencies_hz.searchsorted(list(BANDS_HZ.values())).tolist()
+    rows = {band: slice(*edge) for band, edge in zip(BANDS_HZ, edges, strict=True) if edge[1] < len(power)}
+    powers = power.tolist()
+    figures = {f"{band}_rms": math.sqrt(sum(powers[inside])) for band, inside in rows.items()}
+    if "action_tremor" in rows:
+        first = rows["rest_tremor"].start
+        tremor = powers[first : rows["action_tremor"].stop]
+        figures["tremor_peak_hz"] = float(frequencies_hz[first + tremor.index(max(tremor))])
+        figures["tremor_peak_share"] = max(tremor) / (sum(tremor) or math.nan)
     return figures

@@ -1,6 +1,7 @@
 """The figures of one node, over a whole session or one task."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,12 +41,8 @@ class MeasuredTrack:
         return MeasuredTrack(share, self.nominal_rate_hz, self) if share else None
 
 
-def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[dict[str, Any], Reasons]:
-    """A node's entry in the summary from its tracks in `duration_s`, and why any figure is null."""
-    tracks = [item.track for item in measured]
-    samples = sum(track.samples for track in tracks)
-    still = sum(track.still_samples for track in tracks)
-    recorded_s = sum(track.recorded_s for track in tracks)
+def gamma_sums(tracks: Sequence[Track]) -> dict[str, GammaSums]:
+    """What the three Gamma fits of a node need, under their keys in the summary."""
     sums = {key: GammaSums() for key in ("gamma", "gamma_shifted", "gamma_intervals")}
     for piece in (piece for track in tracks for piece in track.spike_pieces()):
         amplitudes = piece.spikes.amplitude
@@ -54,16 +51,36 @@ def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[
         sums["gamma"].add(amplitudes, piece.times_s)
         sums["gamma_shifted"].add(amplitudes[is_above] - 0.5, piece.times_s[is_above])
         sums["gamma_intervals"].add(piece.intervals_s, piece.times_s[piece.follows])
+    return sums
+
+
+def window_figures(windows: Sequence[Window]) -> dict[str, float | None]:
+    """A node's autonomy, its variability and its delay. Each is None without enough windows."""
+    values = [window.autonomy for window in windows]
+    mean = statistics.fmean(values) if values else None
+    return {
+        "autonomy": mean,
+        "autonomy_variability": float(np.var(values, ddof=1)) / mean if mean and len(values) > 1 else None,
+        "delay_samples": float(statistics.median(window.delay for window in windows)) if values else None,
+    }
+
+
+def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[dict[str, Any], Reasons]:
+    """A node's entry in the summary from its tracks in `duration_s`, and why any figure is null."""
+    tracks = [item.track for item in measured]
+    samples = sum(track.samples for track in tracks)
+    still = sum(track.still_samples for track in tracks)
+    recorded_s = sum(track.recorded_s for track in tracks)
+    sums = gamma_sums(tracks)
     spikes = sums["gamma"].count
     windows = [window for item in measured for window in item.windows]
-    autonomy = np.array([window.autonomy for window in windows])
     figures: dict[str, Any] = {
         "spikes": spikes,
         "coverage": min(round(recorded_s / duration_s, 9), 1.0) if duration_s > 0 else 0.0,
         "rate_hz": round(samples / recorded_s, 6) if samples else None,
         "still_share": still / samples if samples else None,
         "clipped_share": sum(span_total(track.clipped) for track in tracks) / samples if samples else None,
-        "windows": autonomy.size,
+        "windows": len(windows),
     }
     reasons: Reasons = {}
 
@@ -79,17 +96,17 @@ def node_figures(measured: Sequence[MeasuredTrack], duration_s: float) -> tuple[
                 else f"the {what} are all alike, so no Gamma distribution fits"
             )
 
-    mean = float(autonomy.mean()) if autonomy.size else None
-    control = -math.log(figures["gamma"]["scale"]) if figures["gamma"] else None
+    figures |= window_figures(windows)
+    autonomy, control = (
+        figures["autonomy"],
+        -math.log(figures["gamma"]["scale"]) if figures["gamma"] else None,
+    )
     figures |= {
-        "autonomy": mean,
-        "autonomy_variability": float(autonomy.var(ddof=1)) / mean if mean and autonomy.size > 1 else None,
-        "delay_samples": float(np.median([window.delay for window in windows])) if autonomy.size else None,
         "control": control,
-        "agency": mean / control if mean is not None and control else None,
+        "agency": autonomy / control if autonomy is not None and control else None,
     }
     reasons |= dict.fromkeys(["autonomy", "autonomy_variability", "delay_samples"], f"no {USABLE_WINDOW}")
-    if autonomy.size:
+    if windows:
         reasons["autonomy_variability"] = "it needs 2 usable windows and an autonomy other than 0"
     reasons["control"] = reasons.get("gamma", "")
     reasons["agency"] = reasons["control"] or reasons["autonomy"]

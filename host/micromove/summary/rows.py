@@ -50,14 +50,16 @@ def figure_rows(summary: Summary) -> Iterator[Row]:
         for node, target, measure, value, keys in itertools.chain(
             _node_figures(section), _pair_figures(section), _other_figures(section)
         ):
-            reasons = (summary["unavailable"].get(prefix + key) for key in keys if value is None)
-            reason = next(filter(None, reasons), "")
-            if value is not None or reason:
-                participant = summary["nodes"][node]["participant"] if node else sole
-                family = measure.partition(".")[0]
-                holder = section.get(family) or section["nodes"].get(node, {}).get(family)
-                note = holder.get("note", "") if isinstance(holder, dict) else ""
-                yield Row(participant, task, node, target, measure, value, reason, note)
+            reason = ""
+            if value is None:
+                reasons = (summary["unavailable"].get(prefix + key) for key in keys)
+                if not (reason := next(filter(None, reasons), "")):
+                    continue
+            participant = summary["nodes"][node]["participant"] if node else sole
+            family = measure.partition(".")[0]
+            holder = section.get(family) or section["nodes"].get(node, {}).get(family)
+            note = holder.get("note", "") if isinstance(holder, dict) else ""
+            yield Row(participant, task, node, target, measure, value, reason, note)
 
 
 def _node_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
@@ -65,7 +67,8 @@ def _node_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
         for key, value in figures.items():
             if key not in _NOT_FIGURES:
                 for measure, number in _flattened(key, value):
-                    yield node, "", measure, number, [f"nodes.{node}.{key}", f"nodes.{node}.{measure}"]
+                    owners = [f"nodes.{node}.{key}", f"nodes.{node}.{measure}"] if number is None else []
+                    yield node, "", measure, number, owners
 
 
 def _other_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
@@ -92,7 +95,9 @@ def _other_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, inner in value.items():
-            if key != "note":
+            if isinstance(inner, float):  # most are, and need no second look
+                yield f"{name}.{key}", inner
+            elif key != "note":
                 yield from _flattened(f"{name}.{key}", inner)
     elif name.endswith("_ci"):
         yield from zip((f"{name}_low", f"{name}_high"), value, strict=True)

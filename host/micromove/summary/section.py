@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats, thinned
+from micromove.measures.arrays import Floats, frozen, thinned
 from micromove.session.model import Run, Session
 from micromove.session.pairing import badly_timed, paced_tasks
 from micromove.session.parts import Part, parts_of, pieces_in
@@ -18,7 +18,9 @@ from micromove.summary.epochs import Epoch, measure_epochs, trains_on
 from micromove.summary.nodes import MeasuredTrack
 
 _SHORTEST_FREE_WEAR_S = 60  # less than this between tasks is a change-over
+_FEW_VALUES = 8
 _SAMPLES_AT_ONCE = 1 << 17
+_MOST_KEPT_SAMPLES = 1 << 12  # a longer epoch's trains are made again for each measure, to bound the memory
 MOST_SPIKES = 1_000_000  # about 12 hours; figures that need all spikes at once take no more
 
 Pieces = Iterator[tuple[Run, slice]]
@@ -161,7 +163,9 @@ class Section:
     ) -> _Result:
         shares = [item.tracks.get(name) for name in self.names]
         tracks = [(share.whole or share).track if share else None for share in shares]
-        return work(self.session, epoch, trains_on(epoch.grid, tracks))
+        trains = partial(trains_on, epoch.grid, tracks)
+        is_short = epoch.grid.samples <= _MOST_KEPT_SAMPLES
+        return work(self.session, epoch, frozen(item.once(epoch, trains) if is_short else trains()))
 
     def require_one_clock(self) -> None:
         """Raise `InputError` unless every node can be paired with every other."""
@@ -192,15 +196,16 @@ def plain(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or type(value) in (str, int, bool):
         return value
-    if is_dataclass(value):
-        value = {entry.name: getattr(value, entry.name) for entry in fields(value)}
-    if isinstance(value, np.ndarray | np.generic):
-        is_plain = value.dtype.kind in "biu" or (value.dtype.kind == "f" and np.isfinite(value).all())
-        return value.tolist() if is_plain else plain(value.tolist())
     if isinstance(value, dict):
         return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(inner) for inner in value]
+        return list(map(plain, value))
+    if isinstance(value, np.ndarray | np.generic):
+        kind = value.dtype.kind
+        is_plain = kind in "biu" or (kind == "f" and value.size > _FEW_VALUES and np.isfinite(value).all())
+        return value.tolist() if is_plain else plain(value.tolist())
+    if is_dataclass(value):
+        return {entry.name: plain(getattr(value, entry.name)) for entry in fields(value)}
     return value
 
 

@@ -17,12 +17,13 @@ from micromove.names import listed
 from micromove.session.model import Session
 from micromove.session.preparation import UNPREPARED, Preparation, preparation_of, prepared
 from micromove.summary.intensity import bands, intensity
-from micromove.summary.nodes import node_figures
+from micromove.summary.nodes import gamma_sums, window_figures
 from micromove.summary.section import MOST_SPIKES, Section
 
 VERSION = 1  # a stored model needs the features that it was trained on: add new ones under new names
 FEATURE_SETS = ("paper", "spikes", "full")
 WINDOW_FEATURES = ("autonomy", "log_nsr", "delay_samples")
+_OF_WINDOWS = ("autonomy", "delay_samples")
 _KINDS = {"full": ("spikes", "intensity", "bands"), "spikes": ("spikes",), "amplitude": ("intensity",)}
 _LEAST_PEOPLE_SHARE = 0.9  # a feature that only some have could give their label away
 _LEAST_FEATURE_SHARE = 0.8
@@ -74,16 +75,16 @@ def session_features(session: Session, preparation: Preparation = UNPREPARED) ->
 
 def _node_features(section: Section, name: str) -> Iterator[tuple[str, float]]:
     """Sizes span decades, so they are taken as logarithms."""
-    figures, _ = node_figures(section.measured(name), section.duration_s)
+    figures = window_figures([window for item in section.measured(name) for window in item.windows])
+    yield from ((f"spikes.{key}", value) for key in _OF_WINDOWS if (value := figures[key]) is not None)
     sizes: dict[str, float] = {}
-    if figures["autonomy"] is not None:
-        yield from ((f"spikes.{key}", figures[key]) for key in ("autonomy", "delay_samples"))
-    if figures["gamma"]:
-        peaks = thinned((piece.spikes.peak for piece in section.spike_pieces(name)), MOST_SPIKES)
-        sizes |= {"spikes.nsr": figures["gamma"]["scale"], "spikes.peak_median": float(np.median(peaks))}
-        sizes["spikes.peak_variation"] = peaks.std() / peaks.mean()
-    for key in ("gamma_shifted", "gamma_intervals"):
-        sizes |= {f"spikes.{key}.{part}": figures[key][part] for part in ("shape", "mean") if figures[key]}
+    for key, sums in gamma_sums(section.tracks(name)).items():
+        with suppress(InputError):
+            shape, scale = sums.parameters()
+            if key == "gamma":
+                sizes |= {"spikes.nsr": scale, **_peak_sizes(section, name)}
+            else:
+                sizes |= {f"spikes.{key}.shape": shape, f"spikes.{key}.mean": shape * scale}
     with suppress(InputError):
         sizes |= {f"intensity.{key}": value for key, value in intensity(section, name).items()}
     with suppress(InputError):
@@ -96,6 +97,16 @@ def _node_features(section: Section, name: str) -> Iterator[tuple[str, float]]:
             if rms.get("action_tremor_rms"):
                 sizes[f"bands.{source}.rest_over_action"] = rms["rest_tremor_rms"] / rms["action_tremor_rms"]
     yield from ((f"{key}.log", math.log(value)) for key, value in sizes.items() if value > 0)
+
+
+def _peak_sizes(section: Section, name: str) -> dict[str, float]:
+    peaks = np.sort(thinned((piece.spikes.peak for piece in section.spike_pieces(name)), MOST_SPIKES))
+    count = len(peaks)
+    offsets = peaks - (mean := float(peaks.sum()) / count)
+    return {
+        "spikes.peak_median": float(peaks[(count - 1) // 2] + peaks[count // 2]) / 2,
+        "spikes.peak_variation": math.sqrt(offsets @ offsets / count) / mean,
+    }
 
 
 def measured(
