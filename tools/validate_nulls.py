@@ -21,7 +21,7 @@ CHECKS: dict[str, Callable[[Scope], Iterator[Row]]] = {
     check.__name__: check
     for check in (
         *(pairs.strangers_as_one_body, pairs.small_bodies, pairs.strangers_as_dyads),
-        *(pairs.planted_followers, pairs.two_clocks),
+        *(pairs.planted_followers, pairs.strangers_as_one_leg, pairs.two_clocks),
         *(spikes.gamma_intervals, spikes.dip, spikes.dependence),
         *(groups.shuffled_labels, groups.other_tests, groups.confound_flags, groups.spaces),
         *(groups.scores_and_covariates, groups.one_group_split, groups.tremor_sweep),

@@ -14,11 +14,14 @@ from tests.summary.command import run
 COMPARE = ("cohort", "compare", "--measure", "spikes")
 
 
-def test_the_regressions_match_statsmodels():
-    values, ages, scores = np.random.default_rng(0).normal(size=(3, 30))
-    sexes, groups = list("fm" * 15), list("aabbcc" * 5)
-    design = regression.design_of({"age": ages.tolist(), "sex": sexes}, 30)
-    known = sm.add_constant(np.column_stack([stats.rankdata(ages), np.array(sexes) == "f"]))
+@pytest.mark.parametrize("seed", range(4))
+def test_the_regressions_match_statsmodels(seed):
+    values, ages, scores = np.random.default_rng(seed).normal(size=(3, 60))
+    sexes, groups = list("fm" * 30), list("aabbcc" * 10)
+    design = regression.design_of({"age": ages.tolist(), "sex": sexes}, 60)
+    known = sm.add_constant(
+        np.column_stack([(stats.rankdata(ages)[:, None] / 60) ** [1, 2, 3], np.array(sexes) == "f"])
+    )
     for test, added in (
         (regression.adjusted_groups(values, groups, design), np.array(groups)[:, None] == ["a", "b"]),
         (regression.score_trend(values, scores, design), stats.rankdata(scores)),
@@ -26,7 +29,9 @@ def test_the_regressions_match_statsmodels():
         full, less = (
             sm.OLS(stats.rankdata(values), x).fit() for x in (np.column_stack([known, added]), known)
         )
-        assert (test["statistic"], test["p"]) == pytest.approx(full.compare_f_test(less)[:2])
+        robust = full.get_robustcov_results("HC2").f_test(np.eye(len(full.params))[known.shape[1] :])
+        expected = min(full.compare_f_test(less)[:2], (robust.fvalue, robust.pvalue))
+        assert (test["statistic"], test["p"]) == pytest.approx(expected)
 
 
 def test_groups_that_a_covariate_tells_apart_get_no_test():
@@ -70,3 +75,15 @@ def test_a_manifest_gives_a_score_for_each_visit(tmp_path):
     )
     run("cohort", "report", "--against", "score", "--out", page, "--jobs", 1, "--study", study)
     assert "rises with score" in page.read_text()
+
+
+def test_a_covariate_with_a_bent_effect_makes_no_group_difference_in_a_large_study():
+    draw, false_findings = np.random.default_rng(0), 0
+    for _ in range(1000):
+        ages, luck, noise = draw.normal(size=(3, 600))
+        groups = [str(is_ill) for is_ill in ages + luck > 0.5]
+        design = regression.design_of({"age": ages.tolist()}, 600)
+        false_findings += (
+            regression.adjusted_groups(2 * np.maximum(ages, 0) + 0.7 * noise, groups, design)["p"] < 0.05
+        )
+    assert false_findings <= 75

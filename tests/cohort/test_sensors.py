@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import micromove as mm
+from micromove.cohort.confounds import confound_warnings
+from micromove.session.preparation import UNPREPARED
 from tests.cohort.studies import result_of
 from tests.session.test_preparation import BIAS_DPS, gyro_dps, written
 from tests.summary.command import run
@@ -77,3 +79,12 @@ def test_a_stored_model_of_format_2_gives_the_scores_that_it_gave(tmp_path):
     model = Path(__file__).with_name("released") / "model-2.json"
     scores = result_of(imported(tmp_path, people(2, 20)), "classify", "apply", "--model", model)
     assert [person["score"] for person in scores["people"]] == pytest.approx([-1.44, 1.052], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("factor", "flag"), [("sensor_bias", "--remove-bias"), ("sensor_noise", "--low-pass")]
+)
+def test_a_confound_advises_only_what_was_not_done_yet(factor, flag):
+    tested = [{"factor": factor, "auc": 0.9, "p": 0.001, "flagged": True, "detail": ""}]
+    assert flag in confound_warnings(tested, UNPREPARED)[0]
+    assert flag not in confound_warnings(tested, {"low_pass_hz": 12, "removes_bias": True})[0]

@@ -4,6 +4,7 @@ from scipy import stats
 
 from micromove import fit_gamma
 from micromove.errors import InputError
+from micromove.measures.gamma import GammaSums
 
 
 @pytest.mark.parametrize("shape", [0.05, 1, 7, 29, 31, 400, 1e5])
@@ -48,3 +49,12 @@ def test_missing_values_are_left_out():
 def test_no_fit_gives_its_reason(values, cause):
     with pytest.raises(InputError, match=cause):
         fit_gamma(values)
+
+
+@pytest.mark.parametrize("count", [200, 150_000])
+def test_the_quick_parameters_are_those_of_the_fit(count):
+    values, sums = np.random.default_rng(0).gamma(300, 0.002, count), GammaSums()
+    for rows in np.array_split(np.arange(count), 4):
+        sums.add(values[rows], rows / 20)
+    shape, _, scale = stats.gamma.fit(values, floc=0)
+    assert sums.parameters() == pytest.approx((shape, scale), rel=1e-6)

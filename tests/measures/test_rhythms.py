@@ -124,3 +124,11 @@ def test_sign_flips_agree_with_scipy(draw, count):
     ).pvalue
 
     assert sign_flip_p(values) == pytest.approx(expected, abs=1e-12 if count < 15 else 0.015)
+
+
+@pytest.mark.parametrize("samples", [600, 601])
+def test_phases_are_those_of_scipys_hilbert_transform(draw, samples):
+    speed = draw.gamma(2, size=samples)
+    level = np.array([speed[max(at - 100, 0) : at + 101].mean() for at in range(samples)])
+    expected = np.exp(1j * np.angle(signal.hilbert(speed - level)))[:600]
+    np.testing.assert_allclose(frame_phases([speed], rate_hz=100).ravel(), expected, atol=1e-9)

@@ -68,6 +68,20 @@ def test_only_a_guessed_heading_is_warned_of():
     assert not joint_session(hinge(("gyr", "acc", "mag")), SIGNAL).warnings
 
 
+def test_joints_that_share_a_sensor_are_named_and_their_pair_figures_say_so():
+    knee = hinge(("gyr", ORIENTATION))
+    assert not any("share a sensor" in text for text in mm.summarize(joint_session(knee, SIGNAL))["warnings"])
+    foot = replace(knee.nodes["left_thigh"], site="left_foot")
+    summary = mm.summarize(joint_session(replace(knee, nodes={**knee.nodes, "left_foot": foot}), SIGNAL))
+    assert any("share a sensor: left_knee with left_ankle" in text for text in summary["warnings"])
+    assert mm.pair_table(summary)["note"].str.contains("share a sensor").all()
+
+
+def test_a_joint_gets_no_states():
+    summary = mm.summarize(joint_session(hinge(("gyr", "acc")), SIGNAL), measures="activity")
+    assert "not a joint's" in summary["unavailable"]["activity"]
+
+
 def test_a_joint_gets_no_rest_tremor():
     summary = mm.summarize(joint_session(hinge(("gyr", "acc")), SIGNAL), measures="tremor")
     assert summary["nodes"]["left_knee"]["tremor"] is None

@@ -19,6 +19,7 @@ from pathlib import Path
 
 from firmware.known_answers import vector_calibration
 from hil.process import has_micropython
+from micromove.names import counted
 from micromove.study.sessions.recordings import UnitSettings
 from shared_spec import blocks, codes
 from tools.benchmark.firmware import desktop_mpy, prepare, values_of, walking_counts, wear
@@ -156,7 +157,7 @@ def main() -> int:
     except (ToolchainError, EmulatorError) as error:
         sys.exit(str(error))
     print(
-        f"{failures} check(s) failed."
+        f"{counted(failures, 'check')} failed."
         if failures
         else "Every block equals the desktop's, the sample path allocates nothing, and the budgets hold."
     )

@@ -15,10 +15,11 @@ import micromove as mm
 from micromove.cohort import regression, statistics
 from micromove.cohort.clusters import cluster
 from micromove.cohort.confounds import confound
+from micromove.cohort.figures import HEADLINE
 from micromove.cohort.reference import distance_test
 from micromove.cohort.schema import TestResult
+from micromove.cohort.session_figures import AMPLITUDE_EDGES
 from micromove.cohort.spaces import SPACES, session_places
-from micromove.cohort.table import AMPLITUDE_EDGES, HEADLINE
 from micromove.measures.arrays import Floats
 from micromove.session.resampling import resample
 from micromove.summary.nodes import node_figures
@@ -131,6 +132,15 @@ def scores_and_covariates(scope: Scope) -> Iterator[Row]:
                     ),
                 }.items():
                     outcomes[title, given].append(test and test["p"] < 0.05)
+        for _ in range(scope.count(400, 40)):
+            # Everybody takes part, since what a straight line leaves of a bend shows in large studies.
+            ages, luck = draw.normal(size=(2, len(logs)))
+            test = regression.adjusted_groups(
+                logs[:, 0] / logs[:, 0].std() + 3 * np.maximum(ages, 0),
+                list(map(str, ages + luck > 0.4)),
+                regression.design_of({"age": ages.tolist()}, len(logs)),
+            )
+            outcomes["Groups, adjusted", "age acts only in the older half"].append(test and test["p"] < 0.05)
         for (title, given), hits in outcomes.items():
             yield from (
                 planted(title, given, name, hits, 0.75)

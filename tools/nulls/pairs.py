@@ -11,11 +11,13 @@ from scipy.interpolate import CubicSpline
 
 from micromove import summarize
 from micromove.measures.arrays import Floats
+from micromove.session.joints import ORIENTATION, joint_session
 from micromove.session.model import Node, Segment, Session
 from tools.nulls.people import Recording, runs_of, session_of
 from tools.nulls.rows import Row, Scope, null, planted
 
 _MOST_NODES = 32
+_LEG = ("lumbar", "left_thigh", "left_shank", "left_foot")
 _LONGEST_S = 180
 _PLANTED_LAG_SAMPLES = 4
 _MOST_TRANSFER_BIAS = 0.55  # the share of strangers' corrected values that may be positive
@@ -114,6 +116,30 @@ def planted_followers(scope: Scope) -> Iterator[Row]:
                 outcomes["Leader"].append(summary["dyad"]["lead"]["leader"] == "0")
         for output, hits in outcomes.items():
             yield from planted(output, "a follower", name, hits, 0.75)
+
+
+def strangers_as_one_leg(scope: Scope) -> Iterator[Row]:
+    """Four strangers stand in for the segments. The knee shares a sensor with the hip; the ankle does not."""
+    for name, people in scope.sets(len(_LEG)):
+        links, noted = defaultdict(list), []
+        for group in _single_sites(people, scope.count(40, 3)):
+            body = session_of(group[: len(_LEG)])
+            nodes = {site: _level(node, site) for site, node in zip(_LEG, body.nodes.values(), strict=True)}
+            summary = _summary(joint_session(replace(body, nodes=nodes), "joint-angular-speed"))
+            if summary["granger"]:
+                edge, is_link = (_matrix(summary, "granger", key) > 0 for key in ("edge", "simultaneous"))
+                links["near"].append((is_link | edge | edge.T)[0, 1])
+                links["far"] += [edge[0, 2], edge[2, 0]]
+                noted.append("share a sensor" in summary["granger"].get("note", ""))
+        yield from null("Granger edge, hip and ankle", "strangers as one leg", name, links["far"], 0.01)
+        yield from planted("Any link, hip and knee", "strangers as one leg", name, links["near"], 0)
+        yield from planted("Shared-sensor note", "strangers as one leg", name, noted, 1)
+
+
+def _level(node: Node, site: str) -> Node:
+    """At this site, and with an orientation that never changes, so that a joint is a plain difference."""
+    runs = (replace(run, axes={**run.axes, ORIENTATION: np.zeros((run.samples, 3))}) for run in node.runs)
+    return replace(node, site=site, runs=tuple(runs))
 
 
 def two_clocks(scope: Scope) -> Iterator[Row]:

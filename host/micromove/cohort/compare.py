@@ -19,6 +19,7 @@ from micromove.cohort.covariates import (
     score_tests,
     scores_by_session,
 )
+from micromove.cohort.figures import HEADLINE, Figures, gather_figures
 from micromove.cohort.labels import (
     MIN_PEOPLE_PER_GROUP,
     ages_years,
@@ -31,8 +32,8 @@ from micromove.cohort.labels import (
 from micromove.cohort.lengths import EqualLengths, depends_on_length
 from micromove.cohort.members import Cohort
 from micromove.cohort.schema import ComparisonResult
+from micromove.cohort.session_figures import CELL
 from micromove.cohort.statistics import Test, placed
-from micromove.cohort.table import CELL, HEADLINE, Figures, gather_figures
 from micromove.errors import InputError
 from micromove.measures.arrays import Floats
 from micromove.measures.gamma import MIN_SPIKES
@@ -133,7 +134,7 @@ def comparison_of(
             ],
         )[rows["measure"].isin(measures)].dropna()
         tests += score_tests(scored, covariates)
-    cohort.warn_of_pacing()
+    cohort.warn_of_false_links()
     ages = ages_years(cohort.attributes)
     tests += _age_trends(chosen[chosen["task"] == ""], ages)
     reasons = {"age_trend": f"it needs a column age, known for {LEAST_FOR_TREND} people of a group"}

@@ -13,19 +13,12 @@ from micromove.cohort.lengths import TOLERANCE
 from micromove.cohort.members import Cohort
 from micromove.cohort.schema import Confound
 from micromove.cohort.statistics import auc_of, kruskal_wallis
+from micromove.session.preparation import Preparation
 
 WARNING_P = 0.05
 TRAITS = {"noise_dps": "sensor_noise", "bandwidth_hz": "sensor_bandwidth", "bias_dps": "sensor_bias"}
 _NUMERIC = ("age", "rate", "original_rate", "length", *TRAITS.values())
 DEVICE_COLUMNS = ("device", "sensor", "device_type", "sensor_type", "hardware")
-_NEXT_STEPS = {
-    **{factor: f" `cohort compare --adjust {factor}` allows for it." for factor in ("age", "sex", "length")},
-    **dict.fromkeys(
-        ["sensor_noise", "sensor_bandwidth"],
-        " Tremor shows in this estimate too. Importing with --low-pass 12 evens sensors out.",
-    ),
-    "sensor_bias": " Importing with --remove-bias takes it out.",
-}
 
 
 def confounds(cohort: Cohort, groups: Mapping[str, str]) -> list[Confound]:
@@ -34,7 +27,7 @@ def confounds(cohort: Cohort, groups: Mapping[str, str]) -> list[Confound]:
     tested = [
         test for factor, values in _factors(cohort, groups) if (test := confound(factor, values, groups))
     ]
-    cohort.warn(*confound_warnings(tested))
+    cohort.warn(*confound_warnings(tested, cohort.used_by(groups)[0]["preparation"]))
     return tested
 
 
@@ -66,15 +59,30 @@ def confound(factor: str, values: Mapping[str, Any], groups: Mapping[str, str]) 
     return {"factor": factor, "auc": auc, "p": float(p), "flagged": bool(p < WARNING_P), "detail": detail}
 
 
-def confound_warnings(tested: list[Confound]) -> list[str]:
+def confound_warnings(tested: list[Confound], preparation: Preparation) -> list[str]:
     """A sentence for each flagged factor."""
     return [
         f"Confound: {(name := test['factor'].replace('_', ' '))} alone predicts the label, "
         f"with AUC {test['auc']:.2f} and p = {test['p']:.1g} ({test['detail']}). "
-        f"A difference between the groups may be one of {name}.{_NEXT_STEPS.get(test['factor'], '')}"
+        f"A difference between the groups may be one of {name}.{_advice(test['factor'], preparation)}"
         for test in tested
         if test["flagged"]
     ]
+
+
+def _advice(factor: str, preparation: Preparation) -> str:
+    if factor in ("age", "sex", "length"):
+        return f" `cohort compare --adjust {factor}` allows for it."
+    if factor == "sensor_bias":
+        if preparation["removes_bias"]:
+            return " This is the bias as recorded. It was taken out wherever there was rest."
+        return " Importing with --remove-bias takes it out."
+    if factor in ("sensor_noise", "sensor_bandwidth"):
+        advice = "Importing with --low-pass 12 evens sensors out."
+        if preparation["low_pass_hz"]:
+            advice = "It is taken before the low-pass, which evens out much of it."
+        return f" Tremor shows in this estimate too. {advice}"
+    return ""
 
 
 def person_traits(cohort: Cohort, people: Collection[str], trait: str) -> dict[str, float]:

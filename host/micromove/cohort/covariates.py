@@ -11,8 +11,8 @@ import pandas as pd
 from micromove.cohort import regression
 from micromove.cohort.labels import MIN_PEOPLE_PER_GROUP, is_known, known_in
 from micromove.cohort.members import Cohort
+from micromove.cohort.session_figures import CELL
 from micromove.cohort.statistics import Test, placed
-from micromove.cohort.table import CELL
 from micromove.errors import InputError
 from micromove.names import listed
 from micromove.session.visits import visit_attribute

@@ -10,10 +10,10 @@ from micromove.cohort.labels import labels_in
 from micromove.cohort.schema import Facts
 from micromove.cohort.workers import Job, code_version, run_here, run_on_cluster
 from micromove.errors import InputError, StudyError
-from micromove.names import listed, spelt_as_in
+from micromove.names import counted, listed, spelt_as_in
 from micromove.public import public
 from micromove.session.axes import rates_differ
-from micromove.session.pairing import paced_warning
+from micromove.session.pairing import paced_warning, shared_sensor_warning
 from micromove.session.preparation import preparation_text
 from micromove.session.vocabulary import SHORTEST_POOLED_S, checked_state
 from micromove.study.sessions.listing import filter_sessions, participant_attributes, session_rows
@@ -100,10 +100,12 @@ class Cohort:
         self._failed[session_id] = reason
         self._used.pop(session_id, None)
 
-    def warn_of_pacing(self) -> None:
-        """Warn of the paced tasks among the sessions measured so far, in a result that has pair figures."""
+    def warn_of_false_links(self) -> None:
+        """Warn of a beat or a shared sensor in the sessions measured so far, for pair figures."""
         if paced := sorted({task for row in self._used.values() for task in row["paced_tasks"]}):
             self.warn(paced_warning(paced))
+        if pairs := sorted({pair for row in self._used.values() for pair in row["sharing_joints"]}):
+            self.warn(shared_sensor_warning(pairs))
 
     def warn(self, *warnings: str) -> None:
         """Add to the result's warnings, each once."""
@@ -195,6 +197,7 @@ class Cohort:
             "signal": ", ".join(sorted({row["signal"] for row in used})),
             "running_mean": any(row["running_mean"] for row in used),
             "low_pass_hz": next((row["preparation"]["low_pass_hz"] for row in used), None),
+            "removes_bias": any(row["preparation"]["removes_bias"] for row in used),
             "nominal_rates_hz": sorted({row["nominal_rate_hz"] for row in used}),
             "sessions": len(used),
             "computed": len(self._computed),
@@ -230,8 +233,9 @@ class Cohort:
 def _pooling(used: list[dict[str, Any]]) -> Iterator[str]:
     if pooled := sum(row["untasked_s"] >= SHORTEST_POOLED_S for row in used):
         yield (
-            f"{pooled} session(s) pool time outside any task over all states, so their figures mostly say "
-            "what the person happened to do. With a trunk sensor, choose one: --state walking."
+            f"In {counted(pooled, 'session')}, time outside any task is pooled over all states, so the "
+            "figures mostly say what the person happened to do. With a trunk sensor, choose one: --state "
+            "walking."
         )
 
 

@@ -11,19 +11,23 @@ from micromove.measures.arrays import Floats
 from micromove.measures.causal_tests import sign_flip_p
 
 _LEAST_FREEDOM = 4
+_PEOPLE_A_DEGREE, _MOST_DEGREE = 10, 3
 _LEAST_SEPARATE_SHARE = 0.05  # of a predictor's variance, that the covariates must leave
 
 
 def design_of(covariates: Mapping[str, Sequence[float | str]], count: int) -> Floats:
-    """[person, column]: a constant, each numeric covariate's ranks, and a column for each other label."""
+    """[person, column]: a constant, a curve in each numeric covariate's ranks, and a column for each label.
+
+    A straight line would leave part of a bent effect behind, and in a large study that passes for a finding.
+    """
     columns = [np.ones((count, 1))]
+    most_degree = min(max(count // (_PEOPLE_A_DEGREE * max(len(covariates), 1)), 1), _MOST_DEGREE)
     for values in covariates.values():
-        is_numeric = all(isinstance(value, float) for value in values)
-        columns.append(
-            stats.rankdata(np.array(values))[:, None]
-            if is_numeric
-            else pd.get_dummies(pd.Series(values)).to_numpy(float)
-        )
+        if all(isinstance(value, float) for value in values):
+            centred_ranks = (stats.rankdata(np.array(values)) - 0.5) * 2 / count - 1
+            columns.append(centred_ranks[:, None] ** np.arange(1, most_degree + 1))
+        else:
+            columns.append(pd.get_dummies(pd.Series(values)).to_numpy(float))
     return np.hstack(columns)
 
 
@@ -62,7 +66,10 @@ def change_trend(people: Sequence[tuple[Floats, Floats]]) -> Test | None:
 
 
 def _added(outcome: Floats, predictors: Floats, design: Floats) -> tuple[float, float, float, float] | None:
-    """F and p for adding the predictors, the share of the rest they explain, and the first one's sign."""
+    """F and p for adding the predictors, the share of the rest they explain, and the first one's sign.
+
+    F is the smaller of the usual one and the robust one, which alone is too kind to few people.
+    """
     both = np.column_stack([outcome, predictors])
     weights, _, rank, _ = np.linalg.lstsq(design, both)
     rest = both - design @ weights
@@ -76,5 +83,17 @@ def _added(outcome: Floats, predictors: Floats, design: Floats) -> tuple[float, 
         return None
     slopes = np.linalg.lstsq(rest[:, 1:], rest[:, 0])[0]
     share = min(float(((rest[:, 1:] @ slopes) ** 2).sum() / left[0]), 1 - 1e-12)
-    f = share / added / ((1 - share) / freedom)
+    f = min(share / added / ((1 - share) / freedom), _robust_f(rest, slopes, design))
     return f, float(stats.f.sf(f, added, freedom)), share, float(np.sign(slopes[0]))
+
+
+def _robust_f(rest: Floats, slopes: Floats, design: Floats) -> float:
+    """Wald's F with each person's own scatter (HC2), since ranks scatter less at the ends than between.
+
+    `rest` holds what the covariates leave of the outcome, and then of each predictor.
+    """
+    inverse = np.linalg.pinv(rest[:, 1:])
+    leverage = np.vecdot(design, np.linalg.pinv(design).T) + np.vecdot(rest[:, 1:], inverse.T)
+    variances = (rest[:, 0] - rest[:, 1:] @ slopes) ** 2 / np.maximum(1 - leverage, 1e-9)
+    covariance = (inverse * variances) @ inverse.T + 1e-18 * np.eye(len(slopes))
+    return float(slopes @ np.linalg.solve(covariance, slopes)) / len(slopes)

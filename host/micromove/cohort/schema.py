@@ -15,6 +15,7 @@ class Facts(TypedDict):
     signal: str
     running_mean: bool
     low_pass_hz: float | None
+    removes_bias: bool
     nominal_rates_hz: list[float]
     sessions: int
     computed: int

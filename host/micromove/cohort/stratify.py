@@ -73,7 +73,7 @@ def stratify(cohort: Cohort, by: str | None = None, reference: str | None = None
     statistics.with_q(
         [test for space in spaces.values() if space for test in space.get("distance_tests", [])]
     )
-    cohort.warn_of_pacing()
+    cohort.warn_of_false_links()
     document = {
         "by": by,
         "reference": reference,

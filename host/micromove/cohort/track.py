@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from micromove.cohort import repeats
+from micromove.cohort.figures import HEADLINE, gather_figures
 from micromove.cohort.labels import as_names
 from micromove.cohort.members import Cohort
 from micromove.cohort.schema import TrackResult
-from micromove.cohort.table import CELL, HEADLINE, gather_figures
+from micromove.cohort.session_figures import CELL
 from micromove.errors import InputError
 from micromove.public import public, warn_script
 
@@ -55,7 +56,7 @@ def track(
     table = gather_figures(cohort, dict.fromkeys(people, ""), as_names(measures) or HEADLINE).by_session
     cohort.require_one_preparation(people)
     if table["target"].any():
-        cohort.warn_of_pacing()
+        cohort.warn_of_false_links()
     sessions = cohort.used_by(people)
     order = {
         (person, row["id"]): at

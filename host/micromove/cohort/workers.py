@@ -13,7 +13,7 @@ from micromove.errors import InputError, MicromoveError
 from micromove.extras import require
 from micromove.public import inside_micromove
 from micromove.session.model import Session
-from micromove.session.pairing import paced_tasks
+from micromove.session.pairing import joints_sharing_a_sensor, paced_tasks
 from micromove.session.preparation import preparation_of
 from micromove.session.sensor_traits import sensor_traits
 from micromove.study.store.database import FILE_NAME
@@ -149,5 +149,6 @@ def _facts(session: Session) -> dict[str, Any]:
         "untasked_s": recorded_s / max(len(session.nodes), 1)
         - sum(s.end_s - s.start_s for s in session.segments),
         "paced_tasks": paced_tasks(session) if len(session.nodes) > 1 else [],
+        "sharing_joints": joints_sharing_a_sensor(session),
         "running_mean": session.method == "deviation" and any(run.signal is None for run in runs),
     }

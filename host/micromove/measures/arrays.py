@@ -56,7 +56,8 @@ def true_spans(flags: Flags | np.bool_) -> Ints:
     """[span, 2]: where each span of True starts, and where it stops (excluded)."""
     padded = np.zeros(flags.size + 2, dtype=bool)
     padded[1:-1] = flags
-    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+    borders: Ints = (padded[1:] != padded[:-1]).nonzero()[0]
+    return borders.reshape(-1, 2)
 
 
 def thinned(pieces: Iterable[Floats], most: int) -> Floats:

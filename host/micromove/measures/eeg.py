@@ -14,7 +14,7 @@ from micromove.measures.arrays import Floats, true_spans
 from micromove.measures.dipoles import Dipole, fit_dipoles
 
 MIN_ELECTRODES = 8
-_SHORTEST_STRETCH_S = 4  # the 1 Hz filter is 3.3 s long
+_SHORTEST_RUN_S = 4  # the 1 Hz filter is 3.3 s long
 _LEAST_S = 20
 _MOST_VALUES = 50_000_000
 _LINE_HZ = (50, 60)  # a file does not say which
@@ -45,7 +45,7 @@ def eeg_components(microvolts: Floats, electrodes: Sequence[str], *, rate_hz: fl
         spans = [
             span
             for span in true_spans(~np.isnan(microvolts[rows]).any(axis=0))
-            if span[1] - span[0] >= _SHORTEST_STRETCH_S * rate_hz
+            if span[1] - span[0] >= _SHORTEST_RUN_S * rate_hz
         ]
         samples = sum(stop - start for start, stop in spans)
         if len(names) < MIN_ELECTRODES or samples < _LEAST_S * rate_hz:

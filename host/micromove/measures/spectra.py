@@ -151,8 +151,8 @@ class MeanPower:
             transforms, whole = _transforms(axes, self._size)
             kept = transforms[:, whole.all(axis=0)]
             self.segments += kept.shape[1]
-            kept = kept.reshape(-1, len(self._sum))
-            self._sum += np.vecdot(kept, kept, axis=0).real
+            by_frequency = kept.reshape(-1, len(self._sum)).T
+            self._sum += np.vecdot(by_frequency, by_frequency).real
 
     def include(self, other: "MeanPower") -> None:
         """Add the segments of another at the same rate."""

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from micromove.cohort.compare import Comparison, cumulative_shares
 from micromove.cohort.schema import ComparisonResult, EvaluationResult, Space, SweepResult, TrackResult
-from micromove.cohort.table import AMPLITUDE_EDGES
+from micromove.cohort.session_figures import AMPLITUDE_EDGES
 from micromove.report.body_network import draw_network
 from micromove.report.cohort_tables import place
 from micromove.report.drawing import grid_of, log_axes

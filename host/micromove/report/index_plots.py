@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from micromove.cohort.compare import Comparison
-from micromove.cohort.table import CELL
+from micromove.cohort.session_figures import CELL
 from micromove.report.cohort_tables import place
 from micromove.report.group_plots import add_legend, panels_for, scatter_groups
 from micromove.report.page import GREY, Plot, short

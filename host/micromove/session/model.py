@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from micromove.measures.context import Context
+from micromove.names import counted
 from micromove.session.samples import FlagValues, Values
 from micromove.session.start import Start
 
@@ -103,7 +104,7 @@ class Node:
         samples = sum(run.samples for run in self.runs)
         return (
             f"<Node {self.site}{owner}: level {self.level}, {samples} samples, "
-            f"{len(self.runs)} run(s), {len(self.gaps)} gap(s)>"
+            f"{counted(len(self.runs), 'run')}, {counted(len(self.gaps), 'gap')}>"
         )
 
 

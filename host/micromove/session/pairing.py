@@ -1,5 +1,6 @@
-"""Which nodes can be measured against each other, how finely, and when an outside beat drives them both."""
+"""Which nodes can be measured against each other, how finely, and what links them without any coupling."""
 
+import itertools
 import re
 from functools import lru_cache
 
@@ -60,6 +61,24 @@ def paced_warning(tasks: list[str]) -> str:
     return (
         f"Paced tasks: {listed(tasks)}. A metronome links even unrelated people, so edges, coherence and "
         "phase locking there, and over the whole session, may show the beat and no coupling."
+    )
+
+
+def joints_sharing_a_sensor(session: Session) -> list[str]:
+    """The pairs of joints, each as "one with other", whose signals are both computed from one sensor."""
+    sensors = session.provenance.get("joints", {})
+    return [
+        f"{one} with {other}"
+        for one, other in itertools.combinations((name for name in session.nodes if name in sensors), 2)
+        if set(sensors[one]) & set(sensors[other])
+    ]
+
+
+def shared_sensor_warning(pairs: list[str]) -> str:
+    """What a reader must know about the pair figures of these joints."""
+    return (
+        f"These joints share a sensor: {listed(pairs)}. Its noise and wobble are in both signals, so a link, "
+        "coherence or synergy between them may show that sensor and no coupling."
     )
 
 

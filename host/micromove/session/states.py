@@ -11,6 +11,7 @@ from micromove.errors import InputError
 from micromove.measures import posture, walking
 from micromove.measures.arrays import Floats, Ints
 from micromove.measures.context import TRUNK_START_TICKS, Bytes, in_g
+from micromove.session.axes import JOINT_SIGNALS
 from micromove.session.context import as_ms, bridged, context_of, still_spans_ms
 from micromove.session.model import Node, Run, Session
 from micromove.session.samples import pieces_of, spans_between, without_spans
@@ -152,6 +153,8 @@ def _timeline(session: Session) -> Timeline:
 
 def _trunk(session: Session) -> tuple[str, list[Run], _Seconds]:
     """The best placed trunk sensor that has what is needed, with its runs and their seconds."""
+    if session.signal in JOINT_SIGNALS:
+        raise InputError("It needs a trunk sensor's own axes, not a joint's: use --signal angular-speed.")
     if len({node.participant for node in session.nodes.values()}) > 1:
         raise InputError("It follows one person, and this session has two.")
     names = [name for site in TRUNK_SITES for name, node in session.nodes.items() if node.site == site]

@@ -13,7 +13,14 @@ from micromove.measures.arrays import Ints
 from micromove.measures.edge_test import EDGE_P
 from micromove.measures.windows import window_samples
 from micromove.session.model import Node, Segment, Session
-from micromove.session.pairing import badly_timed, paced_tasks, paced_warning, same_clock
+from micromove.session.pairing import (
+    badly_timed,
+    joints_sharing_a_sensor,
+    paced_tasks,
+    paced_warning,
+    same_clock,
+    shared_sensor_warning,
+)
 from micromove.session.parts import local_days
 from micromove.session.preparation import resample_hz_of
 from micromove.session.samples import span_total
@@ -31,6 +38,9 @@ from micromove.summary.selection import MEASURES
 
 SCHEMA = 1
 PACED_NOTE = "Paced: a shared beat links even unrelated people, so this may show the beat and no coupling."
+_JOINTS_NOTE = (
+    "Neighbouring joints share a sensor, so between them this may show that sensor and no coupling."
+)
 _PAIR_MEASURES = (
     *("granger", "transfer_entropy", "network", "surrogates", "peak_lags"),
     *("dyad", "synchrony", "coherence", "magnetometer"),
@@ -119,7 +129,7 @@ def document_of(
             )
             whole["categories"][category] = figures = {"duration_s": of_category.duration_s}
             _add(figures, "dyad", _function("dyad"), (of_category,), unavailable, f"categories.{category}.")
-            _note_pacing(figures, of_category)
+            _note_false_links(figures, of_category)
     if whole.get("intervals"):
         _add(
             whole["intervals"],
@@ -219,15 +229,16 @@ def _figures(
                 _add(node, measure, function, (section, name), reasons, f"nodes.{name}.")
         else:
             _add(figures, measure, function, (section,), reasons)
-    _note_pacing(figures, section)
+    _note_false_links(figures, section)
     return figures, reasons
 
 
-def _note_pacing(figures: dict[str, Any], section: Section) -> None:
+def _note_false_links(figures: dict[str, Any], section: Section) -> None:
     figures["paced"] = bool(section.paced_tasks)
-    for measure in _PAIR_MEASURES if figures["paced"] else ():
+    notes = [PACED_NOTE] * figures["paced"] + [_JOINTS_NOTE] * bool(joints_sharing_a_sensor(section.session))
+    for measure in _PAIR_MEASURES if notes else ():
         if result := figures.get(measure):
-            result["note"] = f"{PACED_NOTE} {result.get('note', '')}".strip()
+            result["note"] = " ".join([*notes, result.get("note", "")]).strip()
 
 
 def _default_figures(section: Section) -> tuple[dict[str, Any], Reasons]:
@@ -288,6 +299,8 @@ def _warnings(session: Session, nodes: dict[str, dict[str, Any]]) -> list[str]:
         warnings += [f"{name} is in no pair: {reason}." for name, reason in badly_timed(session).items()]
         if paced := paced_tasks(session):
             warnings.append(paced_warning(paced))
+        if pairs := joints_sharing_a_sensor(session):
+            warnings.append(shared_sensor_warning(pairs))
     if any(node["running_mean"] for node in nodes.values()):
         warnings.append(
             "Method deviation used the unit's running-mean estimate, which differs from the recording's own "

@@ -3,6 +3,7 @@
 import csv
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, TextIO
 
 from micromove.names import spreadsheet_text
@@ -127,11 +128,17 @@ def _pair_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a table as CSV that a spreadsheet can open without running any of its text."""
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return spreadsheet_text(value) if isinstance(value, str) else value
+    text = lru_cache(maxsize=4096)(spreadsheet_text)  # a large table repeats the same few words
+    writer.writerows(
+        [
+            text(cell)
+            if isinstance(cell, str)
+            else "true"
+            if cell is True
+            else "false"
+            if cell is False
+            else cell
+            for cell in row
+        ]
+        for row in itertools.chain([header], rows)
+    )

@@ -22,9 +22,8 @@ from micromove.session.model import Node, Session
 from micromove.summary.section import Section
 
 _BANDS_HZ = {"ecg": (5, 30), "eeg": (1, 100)}
-_components: WeakKeyDictionary[Session, tuple[Grid, Components]] = (
-    WeakKeyDictionary()
-)  # found once for all tasks
+# The components are found once for all tasks.
+_components: WeakKeyDictionary[Session, tuple[Grid, Components]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,7 @@ def train(cohort: Cohort, training: Training, path: Path) -> TrainingResult:
     """Train on everybody and write the model. The study notes whose features are in the file."""
     if path.exists() and not _start(path).startswith(f'{{"format": "{FORMAT}"'):
         raise InputError(f"{path} is there and is no model: choose another --model.")
-    facts = cohort.facts()
+    facts, preparation = cohort.facts(), cohort.used_by(training.people)[0]["preparation"]
     model = Model(
         training.question.label,
         training.names,
@@ -69,14 +69,14 @@ def train(cohort: Cohort, training: Training, path: Path) -> TrainingResult:
         facts["running_mean"],
         facts["synthetic"],
         [row["id"] for row in cohort.used_by(training.samples.rows)],
-        confound_warnings(training.confounds),
+        confound_warnings(training.confounds, preparation),
         {stratum: training.fit(training.members(stratum)) for stratum in sorted(set(training.strata))},
         cohort.state,
-        cohort.used_by(training.people)[0]["preparation"],
+        preparation,
         recording_fit.trait_ranges(cohort, training.people),
         sorted(set(recording_fit.devices_of(cohort, training.people).values())),
     )
-    # The first release would overlook a state or a filter. It can still read a model without them.
+    # Version 0.1.0 would overlook a state or a filter. It can still read a model without them.
     versions = {
         "format": FORMAT,
         "version": FORMAT_VERSION if model.state or model.preparation != UNPREPARED else 1,
@@ -152,6 +152,7 @@ def apply(cohort: Cohort, model: Model, participants: Sequence[str] = ()) -> Sco
         **facts,
         "synthetic": facts["synthetic"] or model.synthetic,
         "low_pass_hz": model.preparation["low_pass_hz"],
+        "removes_bias": model.preparation["removes_bias"],
         "label": model.label,
         "classes": model.classes,
         "positive": model.classes[1] if len(model.classes) == 2 else None,
