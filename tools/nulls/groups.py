@@ -137,7 +137,7 @@ def scores_and_covariates(scope: Scope) -> Iterator[Row]:
             ages, luck = draw.normal(size=(2, len(logs)))
             test = regression.adjusted_groups(
                 logs[:, 0] / logs[:, 0].std() + 3 * np.maximum(ages, 0),
-                list(map(str, ages + luck > 0.4)),
+                list(map(str, ages + luck > np.quantile(ages + luck, 0.6))),
                 regression.design_of({"age": ages.tolist()}, len(logs)),
             )
             outcomes["Groups, adjusted", "age acts only in the older half"].append(test and test["p"] < 0.05)

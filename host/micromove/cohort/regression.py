@@ -81,7 +81,7 @@ def _added(outcome: Floats, predictors: Floats, design: Floats) -> tuple[float, 
         or (left[1:] <= _LEAST_SEPARATE_SHARE * total[1:] + 1e-9).any()
     ):
         return None
-    slopes = np.linalg.lstsq(rest[:, 1:], rest[:, 0])[0]
+    slopes = np.linalg.lstsq(rest[:, 1:], rest[:, 0])[0].astype(np.float64)
     share = min(float(((rest[:, 1:] @ slopes) ** 2).sum() / left[0]), 1 - 1e-12)
     f = min(share / added / ((1 - share) / freedom), _robust_f(rest, slopes, design))
     return f, float(stats.f.sf(f, added, freedom)), share, float(np.sign(slopes[0]))
