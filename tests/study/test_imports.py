@@ -1,4 +1,5 @@
 import errno
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,3 +83,18 @@ def test_attributes_are_merged_in_any_letter_case(study):
     add_sessions(study.database, [], {"007": {"Sex": "f", "age": "60"}})
     add_sessions(study.database, [], {"007": {"sex": "female"}})
     assert study.participants().to_dict("records") == [{"participant": "007", "Sex": "female", "age": "60"}]
+
+
+@pytest.mark.parametrize(
+    ("site_of_a", "height_of_b", "expected"),
+    [("head", "0.6", "0.6"), ("head", None, None), ("lumbar", "0.6", None), ("lumbar", "1.1", "1.1")],
+)
+def test_a_partners_sensor_height_is_never_used(study, walk, site_of_a, height_of_b, expected):
+    node = next(iter(walk.nodes.values()))
+    nodes = {
+        f"{person}/{site}": replace(node, participant=person, site=site)
+        for person, site in (("a", site_of_a), ("b", "lumbar"))
+    }
+    heights = {"a": {"sensor_height_m": "1.1"}, "b": {"sensor_height_m": height_of_b} if height_of_b else {}}
+    add_sessions(study.database, [replace(walk, nodes=nodes)], heights)
+    assert study.session("last").provenance.get("sensor_height_m") == expected

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from micromove.session.vocabulary import HEIGHT_KEY
+from micromove.session.vocabulary import HEIGHT_KEY, LOWER_BACK_SITES
 from micromove.study.sessions.listing import find_session, participant_attributes
 from micromove.study.store.database import Database
 
@@ -20,14 +20,21 @@ def load_stored_session(database: Database, name: str) -> "Session":
 
     session_id, source = find_session(database, name)
     session = (rebuild_session if source == "units" else load_imported_session)(database, session_id)
-    heights = database.rows(
-        "SELECT value FROM participants, json_each(attributes) WHERE lower(key) = ? AND value != ''"
-        " AND participants.id IN (SELECT participant FROM nodes WHERE session = ?)",
-        *(HEIGHT_KEY, session_id),
+    height = _sensor_height(database, session)
+    return replace(session, provenance={HEIGHT_KEY: height, **session.provenance}) if height else session
+
+
+def _sensor_height(database: Database, session: "Session") -> str | None:
+    """The attribute of whoever wears the lower back's sensor. Two wearers must have the same one."""
+    nodes = list(session.nodes.values())
+    wearers = {
+        node.participant for node in [node for node in nodes if node.site in LOWER_BACK_SITES] or nodes
+    }
+    query = (
+        "SELECT value FROM participants, json_each(attributes) WHERE participants.id = ? AND lower(key) = ?"
     )
-    return (
-        replace(session, provenance={HEIGHT_KEY: heights[0][0], **session.provenance}) if heights else session
-    )
+    heights = {next((row[0] for row in database.rows(query, person, HEIGHT_KEY)), None) for person in wearers}
+    return heights.pop() if len(heights) == 1 else None
 
 
 def participant_table(database: Database) -> "pd.DataFrame":

@@ -15,12 +15,14 @@ from micromove import Study
 from micromove.link.fleet import Fleet
 from micromove.link.visit import Goal
 from micromove.study.registry.units import Unit, enrol
+from micromove.study.registry.zones import WearerZone
 from micromove.study.sessions.recordings import Recordings, UnitSettings
+from micromove.study.sessions.refiling import learn_zone
 from tests.summary.command import run
 
 EVENING_S = datetime.fromisoformat("2026-03-10T20:00-07:00").timestamp()
 LOS_ANGELES = "America/Los_Angeles"
-UNIT = Unit.new("007", "left_wrist", all_day=UnitSettings().start_command(all_day=True).pack())
+UNIT = Unit.new("007", "left_wrist", all_day=UnitSettings("daily").start_command(all_day=True).pack())
 
 
 @pytest.fixture
@@ -69,6 +71,15 @@ def test_the_lab_learns_the_zone_from_the_homes_bundle(worn, bundle_comes_first)
 
     worn(script)
     assert days("lab") == days("house") == ["2026-03-10"]
+
+
+def test_a_day_that_is_cut_again_is_still_listed_as_daily(worn):
+    async def script(rig, lab, house):
+        await collect(rig, Recordings(lab.database, rig.host_clock("Europe/Berlin")))
+        learn_zone(lab.database, "007", WearerZone(LOS_ANGELES, True, EVENING_S))
+        assert lab.sessions()[["day", "level"]].to_numpy().tolist() == [["2026-03-10", "daily"]]
+
+    worn(script)
 
 
 def test_a_stated_zone_holds_in_the_lab_and_on_a_computer_left_in_utc(worn):

@@ -57,11 +57,7 @@ def file_block(database: Database, block: bytes, arrival: Arrival) -> str | None
                 return None
             if _is_foreign(database, header):
                 return None
-            session = count_block(database, header, arrival)
-            if SECTION_CONTEXT in sections:  # a header has no level daily
-                sql.execute(
-                    "UPDATE sessions SET level = 'daily' WHERE id = ? AND level = 'spikes'", (session,)
-                )
+            session = count_block(database, header, arrival, has_context=SECTION_CONTEXT in sections)
         except NewerFormatError as error:
             raise StudyError(
                 f"Unit {key[0]} writes a newer format than this micromove reads: upgrade micromove "
@@ -192,8 +188,11 @@ def zone_named(name: str | None) -> tzinfo:
         return UTC
 
 
-def count_block(database: Database, header: Header, arrival: Arrival) -> str:
-    """Add a block's time to its session, which is made if it is new, and return the session's id."""
+def count_block(database: Database, header: Header, arrival: Arrival, *, has_context: bool) -> str:
+    """Add a block's time to its session, which is made if it is new, and return the session's id.
+
+    A header has no level daily, so only `has_context` tells that level from spikes.
+    """
     unit = header.unit.hex()
     participant, site = wearer(database, unit, header.assignment.hex())
     if not arrival.is_wearers_zone and (zone := zone_of(database, participant)):
@@ -207,6 +206,9 @@ def count_block(database: Database, header: Header, arrival: Arrival) -> str:
     if not database.rows("SELECT 1 FROM sessions WHERE id = ?", session):
         virtual = database.rows("SELECT 1 FROM units WHERE id = ? AND virtual", unit)
         add_session(database, session, header, arrival, synthetic=bool(virtual), details=details)
+    if has_context:
+        with database.transaction() as sql:
+            sql.execute("UPDATE sessions SET level = 'daily' WHERE id = ? AND level = 'spikes'", (session,))
     add_node(database, session, participant, site, unit, *recorded_and_still_s(header))
     if span_s and header.samples:
         _extend_listed_span(database, session, *span_s)

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from micromove.study.sessions.filing import Arrival, count_block, recorded_and_still_s, rough_span_utc_s
 from micromove.study.store.database import Database
-from shared_spec.blocks import Header, decode_block
-from shared_spec.codes import LEVEL_MASK
+from shared_spec.blocks import SECTION_CONTEXT, Header, decode_block
+from shared_spec.codes import LEVEL_MASK, WITH_CONTEXT
 from shared_spec.messages import ALL_DAY, Start
 from shared_spec.record import ProtocolError
 
@@ -37,11 +37,13 @@ def count_overruns_as_wear(database: Database, sessions: Iterable[str] | None = 
     for session, unit, all_day, ended_s, os_boot, clock, zone in nodes:
         if not _overrun(database, session, unit, ended_s, os_boot):
             continue
+        wear_level = Start.unpack(all_day).level
         with database.transaction() as sql:  # it is read again under the lock, which is rarely needed
-            for header, received_s in _overrun(database, session, unit, ended_s, os_boot):
+            for header, has_context, received_s in _overrun(database, session, unit, ended_s, os_boot):
                 header.recording = ALL_DAY
-                header.level = min(header.level, Start.unpack(all_day).level & LEVEL_MASK)
-                day = count_block(database, header, Arrival(received_s, clock, zone))
+                header.level = min(header.level, wear_level & LEVEL_MASK)
+                is_daily = has_context and bool(wear_level & WITH_CONTEXT)
+                day = count_block(database, header, Arrival(received_s, clock, zone), has_context=is_daily)
                 sql.execute(
                     "UPDATE blocks SET session = ? WHERE (unit, boot, sequence) = (?, ?, ?)",
                     (day, unit, header.boot.hex(), header.sequence),
@@ -57,22 +59,22 @@ def count_overruns_as_wear(database: Database, sessions: Iterable[str] | None = 
 
 def _overrun(
     database: Database, session: str, unit: str, ended_s: float, os_boot: str
-) -> list[tuple[Header, float]]:
-    """List the unit's blocks that begin after the session's end, each with when it was received."""
+) -> list[tuple[Header, bool, float]]:
+    """List the blocks that begin after the session's end: the header, if it has context, and its arrival."""
     query = (
         "SELECT sequence, data, received_utc_s FROM blocks WHERE session = ? AND unit = ? AND sequence < ?"
         " ORDER BY sequence DESC LIMIT 1"
     )
-    late: list[tuple[Header, float]] = []
+    late: list[tuple[Header, bool, float]] = []
     dated_count, last_s, sequence = 0, ended_s, 1 << 32
     while rows := database.rows(query, session, unit, sequence):
         sequence, data, received_s = rows[0]
         with suppress(ProtocolError):
-            header = decode_block(data)[0]
+            header, sections = decode_block(data)
             span_s = rough_span_utc_s(database, header, os_boot) or rough_span_utc_s(database, header)
             if span_s and span_s[0] < ended_s + _MARGIN_S:
                 break
-            late.append((header, received_s))
+            late.append((header, SECTION_CONTEXT in sections, received_s))
             if span_s:  # a boot that no host met is known to be late only if it follows a late block
                 dated_count, last_s = len(late), max(last_s, span_s[1])
     return late[:dated_count][::-1] if last_s - ended_s > _SHORTEST_OVERRUN_S else []

@@ -8,7 +8,7 @@ from micromove.study.registry.zones import WearerZone, note_zone, zone_of
 from micromove.study.sessions.filing import Arrival, count_block
 from micromove.study.sessions.overruns import count_overruns_as_wear
 from micromove.study.store.database import Database
-from shared_spec.blocks import decode_block
+from shared_spec.blocks import SECTION_CONTEXT, decode_block
 from shared_spec.record import ProtocolError
 
 _LONGEST_DELIVERY_S = 120  # a block is stored within this long of a reading of its unit's clock
@@ -112,7 +112,8 @@ def _refile(database: Database, sessions: Iterable[str], *, keep_zone: bool) -> 
             session = earlier  # where a damaged block stays, if that session is still there
             with suppress(ProtocolError):
                 data = database.rows("SELECT data FROM blocks WHERE rowid = ?", row)[0][0]
-                session = count_block(database, decode_block(data)[0], arrival)
+                header, sections = decode_block(data)
+                session = count_block(database, header, arrival, has_context=SECTION_CONTEXT in sections)
             sql.execute(
                 "UPDATE blocks SET session = (SELECT id FROM sessions WHERE id = ?) WHERE rowid = ?",
                 (session, row),
