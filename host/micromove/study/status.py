@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import TypedDict
 
-from micromove.names import listed
 from micromove.protocols.schedule import Schedule
-from micromove.study.outbox.homes import Heard, heard_from_homes
+from micromove.study.outbox.homes import Heard, heard_from_homes, pieces_named
 from micromove.study.registry.forgotten import person_digest
-from micromove.study.registry.reports import Report, last_reports
+from micromove.study.registry.reports import LOW_PERCENT, Report, last_reports
 from micromove.study.registry.schedules import schedule_of
 from micromove.study.registry.zones import zone_of
 from micromove.study.sessions.adherence import Adherence, TaskOfDay
@@ -19,7 +18,6 @@ from micromove.study.store.database import Database
 
 _SILENT_H = 6  # a home writes every hour, and meets a unit in range every five minutes
 _SETTLED_S = 600  # a station that has just woken has not met its units yet
-_LOW_PERCENT = 15
 _UNWORN_SHARE = 0.25
 _MOST_DAYS = 730
 
@@ -87,6 +85,7 @@ class _Facts:
     home: Heard | None
     missing: list[int]
     heard_s: float | None
+    heard_day: date
     units: list[UnitStatus]
     today: date
     now_s: float
@@ -131,7 +130,7 @@ def _participant(
     heard_s = max([*met_s, *([home.written_utc_s] if home else [])], default=None)
     heard_day = datetime.fromtimestamp(heard_s, zone).date() if heard_s else date.min
     missing = sorted({piece for one in theirs for piece in one.missing})
-    facts = _Facts(schedule, adherence, home, missing, heard_s, units, today, now_s)
+    facts = _Facts(schedule, adherence, home, missing, heard_s, heard_day, units, today, now_s)
     troubles = sorted(_troubles(facts), key=lambda trouble: _KINDS.index(trouble["kind"]))
     return ParticipantStatus(
         participant=person,
@@ -202,11 +201,15 @@ def _all_well(facts: _Facts) -> str:
 def _troubles(facts: _Facts) -> Iterator[Trouble]:
     schedule, yesterday = facts.schedule, facts.today - timedelta(1)
     if facts.missing:
-        pieces = listed(map(str, facts.missing))
+        pieces = pieces_named(facts.missing)
         yield Trouble(
             kind="missing piece",
-            advice=f"Piece {pieces} from their home has not arrived: check the syncing, and merge again.",
+            advice=f"{pieces} from their home did not arrive: check the syncing, and merge again.",
         )
+    if schedule and facts.heard_day <= schedule.last_day < yesterday and facts.units:
+        since = "has not written since the last day ended" if facts.heard_s else "has never written"
+        advice = f"Their days are over, and their home {since}: ask them to open the computer once more."
+        yield Trouble(kind="silent", advice=advice)
     if not (schedule.first_day <= facts.today and yesterday <= schedule.last_day if schedule else facts.home):
         return
     silent_h = (facts.now_s - facts.heard_s) / 3600 if facts.heard_s else None
@@ -236,7 +239,7 @@ def _unit_troubles(unit: UnitStatus, facts: _Facts, yesterday: date) -> Iterator
             )
             yield Trouble(kind="unit unheard", advice=advice)
         return
-    is_low = unit["battery_percent"] is not None and unit["battery_percent"] <= _LOW_PERCENT
+    is_low = unit["battery_percent"] is not None and unit["battery_percent"] <= LOW_PERCENT
     for applies, fault in (
         (unit["state"] == "no samples", "gives no samples: send another"),
         (unit["state"] == "flash full", "is full: ask them to leave it by the computer"),

@@ -98,8 +98,8 @@ def test_files_arrive_late_twice_half_synced_and_as_conflict_copies(home, tmp_pa
 
     blocks, warnings = merge()
     assert blocks == 10
-    assert "5 file(s) are half-synced" in warnings
-    assert "Piece 1, 2, 3 and 4 of 6 from the home of anna-0042" in warnings
+    assert "5 files, as half-synced" in warnings
+    assert "Pieces 1, 2, 3 and 4 of 6 from the home of anna-0042" in warnings
     for path in files[3::-1]:
         path.with_name(f"{path.name}.sync-conflict-1").write_bytes(whole[path])
         assert merge()[0] == (10 if path == files[3] else 0 if path == files[0] else 5)
@@ -141,7 +141,7 @@ def test_nobody_speaks_for_another_household(home, tmp_path):
     parcel, _ = envelope.unseal(path.read_bytes(), read_identity(tmp_path / "lab"))
     path.write_bytes(envelope.seal(parcel, replace(permit, grant=[[BOB.id, BOB.assignment, "0"]])))
     (tmp_path / "sync/made-up.age").write_bytes(envelope.seal(parcel, replace(permit, secret="00" * 32)))
-    assert "2 file(s) were not made with a kit of this study" in merge()[1]
+    assert "2 files, as not made with a kit of this study" in merge()[1]
     assert contents("lab")[0] == []
 
 
@@ -174,3 +174,10 @@ def test_the_private_key_alone_opens_outboxes_and_encrypted_bundles(home, tmp_pa
     shutil.copy(key, tmp_path / "new")
     assert merge(study="new") == (5, "")
     assert contents("new") == contents("house")
+
+
+def test_merging_an_outbox_in_the_wrong_place_makes_no_study(home, tmp_path):
+    home.wear()
+    with pytest.raises(StudyError, match="no study"):
+        run("study", "merge", "sync", "--study", "elsewhere")
+    assert not (tmp_path / "elsewhere").exists()

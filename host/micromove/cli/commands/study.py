@@ -63,8 +63,10 @@ def merge_studies(
     Example:
       micromove study merge ~/Sync/study homes/*.bundle
     """
-    from micromove.study.outbox.receiving import take_in
+    from micromove.study.outbox.receiving import is_outbox, take_in
 
+    if not study.exists() and all(map(is_outbox, sources)):  # a new study would have no key to open them
+        common.require_study(study)
     rows: list[dict[str, object]] = []
     with Study(study) as store:
         for source in sources:

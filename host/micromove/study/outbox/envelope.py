@@ -35,7 +35,7 @@ class Parcel(TypedDict):
 
 
 class UnreadableError(Exception):
-    """A file cannot be taken in. The message goes on from "N file(s)"."""
+    """A file cannot be taken in. The message gives the reason, and follows "Left out 2 files, as"."""
 
 
 def seal(parcel: Parcel, permit: Permit) -> bytes:
@@ -52,18 +52,18 @@ def unseal(content: bytes, identity: Any) -> tuple[Parcel, Grant]:
         plain = pyrage.decrypt(content, [identity])
     except (pyrage.DecryptError, OSError):
         raise UnreadableError(
-            "are half-synced, damaged or for another study, and will be tried again"
+            "half-synced, damaged or for another study (the next merge tries again)"
         ) from None
     if not plain.startswith(_MAGIC):
-        raise UnreadableError("are not outbox files; a bundle is merged only when it is named")
-    forged = UnreadableError("were not made with a kit of this study, and are refused")
+        raise UnreadableError("not from an outbox (a bundle is merged only when it is named)")
+    forged = UnreadableError("not made with a kit of this study")
     try:
         header, mac, body = plain.split(b"\n", 2)
         stated = json.loads(header.removeprefix(_MAGIC))
         if not hmac.compare_digest(mac, _mac(secret_of(identity, stated["grant"]), header, body)):
             raise forged
         if stated["format"] > FORMAT_VERSION:
-            raise UnreadableError("were made by a newer micromove: upgrade this one")
+            raise UnreadableError("made by a newer micromove (upgrade this one)")
         return json.loads(zlib.decompressobj().decompress(body, 4 * MOST_BYTES)), stated["grant"]
     except (ValueError, LookupError, TypeError, RecursionError, zlib.error):
         raise forged from None

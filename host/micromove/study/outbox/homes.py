@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
+from micromove.names import listed
 from micromove.study.store.database import Database
 
 if TYPE_CHECKING:
@@ -19,6 +20,11 @@ class Heard:
     health: "Health"
     latest: int
     missing: list[int]
+
+
+def pieces_named(numbers: list[int]) -> str:
+    """Begin a sentence about these pieces, as "Piece 3" or "Pieces 3 and 4"."""
+    return f"Piece{'s' * (len(numbers) > 1)} {listed(map(str, numbers))}"
 
 
 def heard_from_homes(database: Database) -> dict[str, Heard]:

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from micromove.errors import InputError
-from micromove.names import listed
+from micromove.names import counted, listed
 from micromove.study.outbox import envelope
 from micromove.study.outbox.envelope import AGE_MAGIC, Health, Parcel, UnreadableError
-from micromove.study.outbox.homes import Heard, heard_from_homes, save_heard
+from micromove.study.outbox.homes import Heard, heard_from_homes, pieces_named, save_heard
 from micromove.study.outbox.screening import screen
 from micromove.study.outbox.trust import Grant, read_identity, secret_of
 from micromove.study.registry.forgotten import is_forgotten, person_digest
@@ -31,9 +31,14 @@ _MOST_PIECES = 1_000_000
 Progress = Callable[[float], None]
 
 
+def is_outbox(path: Path) -> bool:
+    """Tell whether `path` is a folder other than a study's, which is then searched for outbox files."""
+    return path.is_dir() and not (path / FILE_NAME).exists()
+
+
 def take_in(database: Database, path: Path, progress: Progress = lambda share: None) -> Merged:
     """Merge a bundle, a study's folder, or a folder of outbox files with its subfolders."""
-    if path.is_dir() and not (path / FILE_NAME).exists():
+    if is_outbox(path):
         return _merge_outbox(database, path, progress)
     if path.is_file() and _head(path).startswith(AGE_MAGIC):
         return _merge_encrypted_bundle(database, path, progress)
@@ -75,13 +80,16 @@ def _merge_outbox(database: Database, folder: Path, progress: Progress) -> Merge
                 unread[str(error)].append(path.name)
                 continue
             except (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError, OverflowError):
-                unread["hold what no home writes, and are refused"].append(path.name)
+                unread["holding data that no home writes"].append(path.name)
                 continue
             total.sessions, total.blocks = total.sessions + merged.sessions, total.blocks + merged.blocks
             total.warnings += [warning for warning in merged.warnings if warning not in total.warnings]
             if parcel["latest"] >= senders.get(parcel["stream"], (0,))[0]:
                 senders[parcel["stream"]] = (parcel["latest"], path.parent, grant)
-    total.warnings += [f"{len(names)} file(s) {why}: {listed(names, 3)}." for why, names in unread.items()]
+    total.warnings += [
+        f"Left out {counted(len(names), 'file')}, as {why}: {listed(names, 3)}."
+        for why, names in unread.items()
+    ]
     if not files and not any(folder.rglob("*.age")):
         total.warnings.append("The folder has no outbox files yet.")
     total.warnings += _ask_for_missing(database, identity, senders)
@@ -174,8 +182,8 @@ def _ask_for_missing(
             with suppress(InputError), write_whole(folder / envelope.request_name(secret, stream)) as file:
                 file.write(envelope.seal_request(secret, stream, heard.missing, heard.latest))
         warnings.append(
-            f"Piece {listed(map(str, heard.missing))} of {heard.latest} from the home of {listed(people)} "
-            "has not arrived: the home sends it again once this folder has synced back to it."
+            f"{pieces_named(heard.missing)} of {heard.latest} from the home of {listed(people)} did not "
+            "arrive: the home sends what is missing once this folder has synced back to it."
         )
     return warnings
 
@@ -191,7 +199,7 @@ def _head(path: Path) -> bytes:
 def _content(path: Path) -> bytes:
     try:
         if path.stat().st_size > envelope.MOST_BYTES:
-            raise UnreadableError("are too large for outbox files; a bundle is merged only when it is named")
+            raise UnreadableError("too large for an outbox (a bundle is merged only when it is named)")
         return path.read_bytes()
     except OSError:
-        raise UnreadableError("cannot be read yet, and will be tried again") from None
+        raise UnreadableError("not readable yet (the next merge tries again)") from None

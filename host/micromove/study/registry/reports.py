@@ -7,6 +7,7 @@ from micromove.study.store.database import Database
 from shared_spec import codes
 from shared_spec.messages import BATTERY_UNKNOWN, Details, Status
 
+LOW_PERCENT = 15  # where the unit's own light asks for the charger
 _STATES = ("idle", "recording", "flash full", "no samples", "paused")
 _RESET_CAUSES = {codes.CAUSE_POWER: "power", codes.CAUSE_WATCHDOG: "watchdog", codes.CAUSE_BATTERY: "battery"}
 
