@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -64,9 +65,14 @@ def explained(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[tuple[TextIO, bool, Callable[[], float]]]:
-    """The text, whether some of it is in a legacy code page, and a way to ask how much has been read."""
-    encoding, legacy, size = _scan(path)
+def open_text(
+    path: Path, on_scan: Callable[[float], None] = lambda share: None
+) -> Iterator[tuple[TextIO, bool, Callable[[], float]]]:
+    """The text, whether some of it is in a legacy code page, and a way to ask how much has been read.
+
+    The file is scanned once first, and `on_scan` is told the share of that which is done.
+    """
+    encoding, legacy, size = _scan(path, on_scan)
     errors = _LEGACY_BYTES if legacy else "strict"
     with open_bytes(path) as data, io.TextIOWrapper(data, encoding, errors, newline="") as text:
         yield text, legacy, lambda: data.tell() / max(size, 1)
@@ -76,6 +82,11 @@ def starts_with(path: Path, signature: bytes) -> bool:
     """Whether the file begins with these bytes."""
     with path.open("rb") as file:
         return file.read(len(signature)) == signature
+
+
+def is_gzip(path: Path) -> bool:
+    """Whether the file is gzipped."""
+    return starts_with(path, b"\x1f\x8b")
 
 
 def read_small_text(path: Path, most_bytes: int) -> str:
@@ -99,10 +110,10 @@ def read_small_text(path: Path, most_bytes: int) -> str:
 
 def open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
     """Open a file for reading, unpacked if it is gzipped."""
-    return gzip.GzipFile(path) if starts_with(path, b"\x1f\x8b") else path.open("rb")
+    return gzip.GzipFile(path) if is_gzip(path) else path.open("rb")
 
 
-def _scan(path: Path) -> tuple[str, bool, int]:
+def _scan(path: Path, progress: Callable[[float], None]) -> tuple[str, bool, int]:
     """Check the limits before any time goes into parsing.
 
     Gives the encoding, whether some bytes break it, and the size.
@@ -116,6 +127,7 @@ def _scan(path: Path) -> tuple[str, bool, int]:
         utf8 = codecs.getincrementaldecoder("utf-8")()
         while block:
             size += len(block)
+            progress(os.lseek(data.fileno(), 0, os.SEEK_CUR) / path.stat().st_size)  # right for gzip too
             if size > MAX_TEXT_BYTES:
                 raise too_large
             if size > max(_MOST_GZIP_EXPANSION * path.stat().st_size, 32 * _BLOCK_BYTES):

@@ -11,6 +11,7 @@ import pytest
 from micromove import Study
 from micromove.errors import InputError, StudyError
 from micromove.formats import collector, inspect_files, read_session
+from micromove.formats.options import ReadOptions
 from micromove.formats.prepare import units
 from micromove.formats.text import columnar, sheets
 from micromove.formats.times import dates
@@ -18,6 +19,7 @@ from micromove.session import samples
 from micromove.session.axes import with_signal
 from micromove.session.samples import Samples
 from micromove.study.sessions import chunks
+from micromove.study.sessions.file_imports import import_files
 from micromove.study.sessions.imports import damaged_imports
 from micromove.study.upkeep.redaction import people_in_signals
 from micromove.summary import summarize
@@ -265,3 +267,55 @@ def test_a_long_session_of_two_keeps_the_one_who_stays_through_a_bundle(ax6, tmp
             np.testing.assert_array_equal(node.runs[0].signal, expected)
     (path,) = (tmp_path / "second/signals").iterdir()
     assert people_in_signals(path) == {"ann"}
+
+
+def stages_of(path, folder, **options):
+    """Import a file, and return each stage that was reported, with the error if there was one."""
+    stages = {}
+    with Study(folder) as study:
+        try:
+            import_files(study.database, path, "007", ReadOptions(**options), stages.__setitem__)
+        except InputError as error:
+            return list(stages), str(error)
+    return list(stages), None
+
+
+def test_each_pass_of_an_import_is_reported(tmp_path):
+    (tmp_path / "a.csv").write_text(table_text({"head": swing_dps(TIME_S)}, time=TIME_S))
+    with as_if_long():
+        stages, _ = stages_of(tmp_path / "a.csv", tmp_path / "study", resample_hz=50)
+    passes = ["Opening a.csv", "Reading a.csv", "Checking a.csv", "Finding gaps and stillness", "Filtering"]
+    assert stages == [*passes, "Storing"]
+
+
+@pytest.mark.parametrize("days", [61, 63])
+@pytest.mark.parametrize("kind", ["seconds", "ms", "unix", "dates", "parquet", "cwa"])
+def test_too_many_days_are_refused_before_the_file_is_read(tmp_path, monkeypatch, kind, days):
+    path, time_s = tmp_path / "wear", TIME_S + days * 86400 * (TIME_S >= 15)
+    times = {
+        "ms": {"time_ms": np.rint(time_s * 1000)},
+        "unix": {"time": 1.7e9 + time_s},
+        "dates": {"time": np.datetime64("2024-01-01") + np.rint(time_s * 1000).astype("m8[ms]")},
+    }
+    path.write_text(table_text({"head": swing_dps(TIME_S)}, **times.get(kind, {"time": time_s})))
+    if kind == "parquet":
+        pd.read_csv(path).to_parquet(path, row_group_size=1000)
+    if kind == "cwa":
+        write_ax6(path, 60, rest_share=0)
+        first = path.read_bytes()
+        monkeypatch.setattr("tools.benchmark.ax6._START", np.datetime64("2024-06-03T09:30:00") + days * 86400)
+        write_ax6(path, 60, rest_share=0)
+        path.write_bytes(first + path.read_bytes()[1024:])
+    with as_if_long(2000):
+        stages, error = stages_of(path, tmp_path / "study")
+    assert ("Reading wear" in stages, "spans over 62 days" in str(error)) == (days < 62, days > 62)
+    assert days > 62 or error is None
+    assert any("62 days" in problem for problem in inspect_files(path)[0]["problems"]) == (days > 62)
+
+
+def test_wild_stamps_at_the_ends_do_not_make_a_file_too_long(tmp_path):
+    time_s = 1.7e9 + TIME_S
+    time_s[:30], time_s[-30:] = 1.1e9, 2.1e9
+    (tmp_path / "a.csv").write_text(table_text({"head": swing_dps(TIME_S)}, time=time_s))
+    with as_if_long(2000):
+        assert read_session(tmp_path / "a.csv").duration_s == pytest.approx(29.4, abs=0.01)

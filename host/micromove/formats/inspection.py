@@ -13,7 +13,7 @@ from micromove.formats.prepare.fillers import blank_fillers
 from micromove.formats.prepare.loading import rate_of, timed_tables, unpacked
 from micromove.formats.prepare.units import convert_units
 from micromove.formats.readers import files_in, read_file
-from micromove.formats.table import Progress, Reading, SampleTable, Sensor, no_progress
+from micromove.formats.table import Progress, Reading, SampleTable, Sensor, check_duration, no_progress
 from micromove.formats.times.clocks import row_clocks
 from micromove.formats.vendors.unread import UnreadFormatError
 from micromove.session.axes import is_whole
@@ -137,6 +137,7 @@ def _sensors(table: SampleTable, source: Source, facts: FileFacts) -> Iterator[S
                 facts["warnings"] += part.warnings
                 for sensor in part.axes:
                     _add_timing(described[sensor], part, sensor, rates_hz[-1])
+            check_duration(table.path, max(described[sensor]["duration_s"] or 0 for sensor in sensors))
         except InputError as error:
             facts["problems"].append(str(error))
     try:

@@ -1,6 +1,7 @@
 """Which reader a file needs, by its content, and which files a folder or an archive stands for."""
 
 import hashlib
+import math
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +19,7 @@ from micromove.formats.table import BIOSIGNALS, MIN_SAMPLES, Reading, SampleTabl
 from micromove.formats.text import archives, plain
 from micromove.formats.vendors import bids
 from micromove.formats.vendors.unread import refuse_unread
-from micromove.names import listed
+from micromove.names import counted, listed
 from micromove.session.samples import Values, map_pieces, spans_where
 from micromove.text_files import explained, open_bytes
 
@@ -79,7 +80,7 @@ def read_file(path: Path, reading: Reading) -> list[SampleTable]:
     if not long_enough:
         samples = max((table.rows for table in tables), default=0)
         raise InputError(
-            f"{path} is too short, with {samples} samples where {MIN_SAMPLES} are the least: "
+            f"{path} is too short, with {counted(samples, 'sample')} where {MIN_SAMPLES} are the least: "
             "export a longer recording."
         )
     short = [
@@ -89,8 +90,11 @@ def read_file(path: Path, reading: Reading) -> list[SampleTable]:
         long_enough[0].warnings.append(
             f"Left out, with under {MIN_SAMPLES} samples: {listed(dict.fromkeys(short))}."
         )
+    reading.progress(f"Checking {path.name}", 0)
     for table in long_enough:
         table.sha256 = sha256
+        if table.rate_hz is not None and not 0 < table.rate_hz < math.inf:  # a header's way to give none
+            table.rate_hz = None
         _tidy(table, reading)
     if not any(table.axes for table in long_enough):
         raise InputError(f"{path} holds no sample with all three axes: export it again.")
@@ -98,7 +102,7 @@ def read_file(path: Path, reading: Reading) -> list[SampleTable]:
 
 
 def _sha256(path: Path, is_wanted: Event) -> str:
-    """It gives up once the file is refused, so that a long one is refused at once."""
+    """Hash the file while `is_wanted` is set, so that a refusal does not wait for a long one's hash."""
     digest = hashlib.sha256()
     with path.open("rb") as file:
         while is_wanted.is_set() and (data := file.read(1 << 22)):

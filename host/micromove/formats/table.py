@@ -17,6 +17,7 @@ MAX_SITES = 128
 MAX_CHANNELS = 512
 MAX_VALUES = 250_000_000  # in memory
 MAX_LONG_VALUES = 4_000_000_000  # read in pieces: 77 days of six axes at 100 Hz
+MAX_DURATION_DAYS = 62
 MIN_SAMPLES = 20
 BIOSIGNALS = ("eeg", "ecg")
 # Kinds of clock that several modules know.
@@ -197,6 +198,12 @@ def check_size(path: Path, values: float, most: int = MAX_VALUES) -> None:
     """Refuse a file that holds too many values: by default, more than fit in memory."""
     if values > most:
         raise InputError(f"{path} holds over {most // 10**6} million values: split it into parts.")
+
+
+def check_duration(files: Path | str, duration_s: float) -> None:
+    """Refuse a recording that lasts longer than a session may."""
+    if duration_s > MAX_DURATION_DAYS * 86400:
+        raise InputError(f"{files} spans over {MAX_DURATION_DAYS} days: look for a wrong time, or split it.")
 
 
 def no_motion(path: Path, contents: str, *, can_map: bool = True) -> InputError:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from micromove.errors import StudyError
-from micromove.names import as_list
+from micromove.names import as_list, counted
 from micromove.public import public, warn_script
 from micromove.study.loading import load_stored_session, participant_table
 from micromove.study.sessions.listing import (
@@ -47,7 +47,7 @@ class Study:
             )[0]
         except (sqlite3.Error, StudyError):
             return f"<Study {folder!r}: closed>"
-        return f"<Study {folder!r}: {sessions} session(s) of {people} participant(s)>"
+        return f"<Study {folder!r}: {counted(sessions, 'session')} of {counted(people, 'participant')}>"
 
     def __enter__(self) -> Self:
         return self

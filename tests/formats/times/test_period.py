@@ -86,7 +86,7 @@ def test_a_recording_that_is_all_gaps_says_why_it_has_no_spikes(path):
 
     assert session.nominal_rate_hz == 100
     assert warned(
-        session, "head is all gaps (499 of them): its longest run has 3 sample(s), so it yields no spike"
+        session, "head is all gaps (499 of them): its longest run has 3 samples, so it yields no spike"
     )
 
 

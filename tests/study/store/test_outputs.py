@@ -120,7 +120,7 @@ def test_an_export_leaves_out_a_damaged_session_unless_it_was_named(lab):
             assert study.export("tables").sessions == 1
         with pytest.raises(StudyError, match="are damaged"):
             study.export("one", sessions=damaged)
-        assert repr(study) == f"<Study {str(lab)!r}: 2 session(s) of 2 participant(s)>"
+        assert repr(study) == f"<Study {str(lab)!r}: 2 sessions of 2 participants>"
 
 
 def test_a_kit_takes_over_neither_the_lab_nor_another_household(lab):

@@ -8,6 +8,7 @@ import typer
 
 from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption, print_json
 from micromove.cli.printing.layout import paragraph, table
+from micromove.names import counted
 from micromove.report.content import number
 from micromove.study.sessions.days import day_rows
 from micromove.study.sessions.listing import filter_sessions, session_rows
@@ -55,7 +56,7 @@ def sessions(
             f"The study in {study} has no sessions: add one with `micromove record` or `micromove import`."
         )
     elif not rows:
-        paragraph(f"None of the study's {len(everything)} sessions fits.")
+        paragraph(f"The study has {counted(len(everything), 'session')}, and none fits.")
     else:
         if not days_only:
             header = ["session", "participant", "started", "source", "nodes", "Hz", "length s"]

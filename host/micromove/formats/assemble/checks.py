@@ -6,7 +6,7 @@ import numpy as np
 
 from micromove.formats.assemble.recording import Recording
 from micromove.measures.arrays import Floats
-from micromove.names import listed
+from micromove.names import counted, listed
 from micromove.session.model import Node, Run
 from micromove.session.samples import flagged_spans
 
@@ -57,8 +57,8 @@ def loss_warnings(nodes: Mapping[str, Node]) -> Iterator[str]:
         if samples.size and samples[samples < _SPIKE_SAMPLES].sum() > samples.sum() / 2:
             outcome = "no spike" if samples.max() < _SPIKE_SAMPLES else "hardly a spike"
             yield (
-                f"{name} is all gaps ({len(node.gaps)} of them): its longest run has {samples.max()} "
-                f"sample(s), so it yields {outcome}."
+                f"{name} is all gaps ({len(node.gaps)} of them): its longest run has "
+                f"{counted(int(samples.max()), 'sample')}, so it yields {outcome}."
             )
         elif len(lost_s) >= _LEAST_GAPS and share > 0.01:
             holed.append(f"{name} ({share:.0%} in {len(lost_s)} gaps)")

@@ -10,7 +10,7 @@ import numpy as np
 from micromove.errors import InputError
 from micromove.formats.assemble.recording import Recording, TaskSpan
 from micromove.formats.table import LOCAL_DATE, ZONED_DATE
-from micromove.names import MAX_NAME_LENGTH, clean
+from micromove.names import MAX_NAME_LENGTH, clean, counted
 from micromove.session.model import Gap, Marker, Node, Run, Segment
 from micromove.session.start import Start
 
@@ -18,8 +18,8 @@ _MOST_MARKERS = 100_000
 _VAGUE_CLOCKS = {
     "time": "time columns",
     "packet counter": "packet counters",
-    LOCAL_DATE: "devices' trial dates",
-    ZONED_DATE: "devices' trial dates",
+    LOCAL_DATE: "devices' own dates",
+    ZONED_DATE: "devices' own dates",
 }
 
 
@@ -48,7 +48,7 @@ def simultaneous_groups(recordings: list[Recording], warnings: list[str]) -> lis
         if not all(_are_apart(trial) for _, trial in parts):
             raise InputError(
                 f"{_names(members)} share only some sites, so it is unclear which were recorded together: "
-                "give each trial its trial task in a manifest."
+                "give each trial its own task in a manifest."
             )
         groups += [[_with_task(recording, name) for recording in trial] for name, trial in parts]
         if task is None:
@@ -122,7 +122,7 @@ class SessionLayout:
                     Segment(spans[0].task, start_s, self.end_s, category=group[0].source.category)
                 )
         if outside := sum(len(recording.table.markers) for recording in group) - (len(self.markers) - marked):
-            self.warnings.append(f"{outside} marker(s) lie outside the recording, and are left out.")
+            self.warnings.append(f"Left out: {counted(outside, 'marker')} outside the recording.")
 
     def node(self, name: str, participant: str | None, *, prefixed: bool) -> Node:
         """The finished node or channel. If `prefixed`, its name begins with its participant."""
@@ -152,7 +152,7 @@ class SessionLayout:
                 self.markers.append(Marker(marker.time_s - origin_s + start_s, label or "marker"))
 
     def _shared_clocks(self, group: list[Recording], turns_s: list[float]) -> list[int]:
-        """A number for each recording. Those from one file share it, and those that overlap on one clock."""
+        """Number the recordings' clocks. Those of one file share one, as do those that overlap in time."""
         numbers = list(range(len(group)))
         for later, one in enumerate(group):
             for earlier, other in enumerate(group[:later]):
@@ -176,7 +176,7 @@ class SessionLayout:
 
 
 def _whole_turns_s(group: list[Recording]) -> list[float]:
-    """A counter may have wrapped between two sensors' first samples."""
+    """What to add to each recording's times, since a counter may have wrapped between their first samples."""
     turns_s = []
     for recording in group:
         table = recording.table

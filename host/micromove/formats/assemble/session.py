@@ -21,7 +21,15 @@ from micromove.formats.prepare.loading import (
     user_rate_hz,
 )
 from micromove.formats.prepare.orientation import ORIENTATION_KINDS, keep_orientations
-from micromove.formats.table import BIOSIGNALS, MAX_SITES, Progress, Reading, SampleTable, no_progress
+from micromove.formats.table import (
+    BIOSIGNALS,
+    MAX_SITES,
+    Progress,
+    Reading,
+    SampleTable,
+    check_duration,
+    no_progress,
+)
 from micromove.formats.times.clocks import MIN_RATE_HZ
 from micromove.names import listed
 from micromove.session import preparation
@@ -29,8 +37,6 @@ from micromove.session.axes import JOINT_SIGNALS, SENSOR_OF_SIGNAL, rates_differ
 from micromove.session.description import READER_VERSION, InputFacts, ReaderFacts
 from micromove.session.model import Session
 from micromove.session.start import Start
-
-MAX_DURATION_DAYS = 62
 
 
 def assemble(
@@ -47,7 +53,8 @@ def assemble(
         loaded, signal = _load(sources, options, participant, reading, warnings)
         with pointing_to_inspect(*dict.fromkeys(source.path for source in sources)):
             of_segments = "angular-speed" if signal in JOINT_SIGNALS else signal
-            session = with_signal(_assemble(loaded, of_segments, options, participant, warnings), signal)
+            session = _assemble(loaded, of_segments, options, participant, warnings, progress)
+            session = with_signal(session, signal)
     else:
         session = with_signal(
             replace(session, method=str(options.method or session.method)),
@@ -62,6 +69,8 @@ def assemble(
             "files."
         )
     to_do = preparation.UNPREPARED if done == wanted else wanted
+    if options.resample_hz or to_do != preparation.UNPREPARED:
+        progress("Filtering", 0)
     return preparation.prepared(session, to_do, options.resample_hz and float(options.resample_hz))
 
 
@@ -71,9 +80,10 @@ def _assemble(
     options: ReadOptions,
     participant: str | None,
     warnings: list[str],
+    progress: Progress,
 ) -> Session:
     sources = [source for source, _ in loaded]
-    recordings, used = _recordings(loaded, signal, options.still_span_dps, warnings)
+    recordings, used = _recordings(loaded, signal, options.still_span_dps, warnings, progress)
     layout = SessionLayout(warnings)
     for group in simultaneous_groups(recordings, warnings):
         layout.add(group)
@@ -84,8 +94,7 @@ def _assemble(
         raise InputError(f"{files} holds no sample with all three axes: export it again.")
     if len(sites) > MAX_SITES:
         raise InputError(f"The files hold over {MAX_SITES} sites together: read fewer at once.")
-    if layout.end_s > MAX_DURATION_DAYS * 86400:
-        raise InputError(f"{files} spans over {MAX_DURATION_DAYS} days: look for a wrong time, or split it.")
+    check_duration(files, layout.end_s)
     prefixed = any(source.participant for source in sources)
     everything = {name: layout.node(name, participant, prefixed=prefixed) for name in layout.runs}
     nodes = {name: node for name, node in everything.items() if name in sites}
@@ -123,7 +132,7 @@ def _load(
     reading: Reading,
     warnings: list[str],
 ) -> tuple[list[tuple[Source, SampleTable]], str]:
-    """Each source's prepared tables, and the signal to span. A file that several pick from is read once."""
+    """Each source's prepared tables, and the signal to take spikes from. No file is read twice."""
     unpicked = [replace(source, task=None, site=None, category=None) for source in sources]
     filed = {}
     for source in dict.fromkeys(unpicked):
@@ -144,7 +153,7 @@ def _load(
             filed[source] = [
                 (subfolder, part)
                 for subfolder, table in filed[source]
-                for part in prepared(table, source, SENSOR_OF_SIGNAL[signal])
+                for part in prepared(table, source, SENSOR_OF_SIGNAL[signal], reading.progress)
             ]
     loaded = [
         (replace(source, task=source.task or subfolder), table)
@@ -191,7 +200,11 @@ def _signal(tables: list[SampleTable], chosen: str | None, warnings: list[str]) 
 
 
 def _recordings(
-    loaded: list[tuple[Source, SampleTable]], signal: str, still_span_dps: float, warnings: list[str]
+    loaded: list[tuple[Source, SampleTable]],
+    signal: str,
+    still_span_dps: float,
+    warnings: list[str],
+    progress: Progress,
 ) -> tuple[list[Recording], list[SampleTable]]:
     """The recordings, and the tables that went into them."""
     # Sources that differ only in their path are taken together, so that a phone's files meet.
@@ -199,9 +212,11 @@ def _recordings(
     for source, table in loaded:
         alike[replace(source, path=Path())].append(table)
     seen: dict[tuple[str, str | None, str], Path] = {}
-    recordings, used = [], []
+    recordings: list[Recording] = []
+    used: list[SampleTable] = []
     for source, tables in alike.items():
         for table, parts in join_companions(tables, SENSOR_OF_SIGNAL[signal]):
+            progress("Finding gaps and stillness", len(used) / len(loaded))
             recording = to_recording(table, source, signal=signal, still_span_dps=still_span_dps)
             samples = {(table.sha256, span.task, name) for span in recording.spans for name in span.runs}
             for key in samples & seen.keys():

@@ -13,7 +13,7 @@ from micromove.formats.prepare.orientation import derive_gyros
 from micromove.formats.prepare.slower_sensors import at_sensor_rates
 from micromove.formats.prepare.units import convert_units
 from micromove.formats.readers import files_in, read_file
-from micromove.formats.table import Reading, SampleTable
+from micromove.formats.table import Progress, Reading, SampleTable
 from micromove.formats.text import archives
 from micromove.formats.text.sheets import NoHeaderError
 from micromove.formats.times.clocks import table_rate_hz
@@ -96,10 +96,13 @@ def timed_tables(table: SampleTable, source: Source, leading_kind: str) -> list[
     return [repair_time(part, user_rate_hz(part, source)) for part in parts]
 
 
-def prepared(table: SampleTable, source: Source, leading_kind: str) -> list[SampleTable]:
+def prepared(table: SampleTable, source: Source, leading_kind: str, progress: Progress) -> list[SampleTable]:
     """Tables of true samples and times, with a gyro for each orientation, in the product's units."""
+    progress(f"Checking {table.path.name}", 1 / 4)  # `read_file` made the first of the four passes
     blank_fillers(table)
+    progress(f"Checking {table.path.name}", 2 / 4)
     tables = timed_tables(table, source, leading_kind)
+    progress(f"Checking {table.path.name}", 3 / 4)
     for part in tables:
         rate_hz = rate_of(part, source)
         derive_gyros(part, rate_hz)
@@ -140,5 +143,5 @@ def _read_folder(folder: Path, reading: Reading, warnings: list[str]) -> list[Fi
     if not tables:
         raise unread[0] if unread else InputError(f"{folder} holds no recording that micromove knows.")
     if passed_over:
-        warnings.append(f"Passed over in {folder.name}, as no recordings: {listed(passed_over)}.")
+        warnings.append(f"Passed over in {folder.name}, since they hold no recording: {listed(passed_over)}.")
     return tables

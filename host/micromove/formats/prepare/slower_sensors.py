@@ -76,9 +76,8 @@ def _readings(table: SampleTable, sensor: Sensor, stated_hz: float | None) -> tu
             return None  # its samples were lost, and leave gaps
     elif mean_period(times_s) > 1.1 / MIN_RATE_HZ and row_s < 1 / MIN_RATE_HZ:
         table.warnings.append(
-            f"{sensor[0]}'s {sensor[1]} in {table.path.name} changes only every {mean_period(times_s):.2g} "
-            "s, "
-            "which is too seldom for spikes to mean anything."
+            f"{sensor[0]}'s {sensor[1]} in {table.path.name} changes only every "
+            f"{mean_period(times_s):.2g} s, which is too seldom for spikes to mean anything."
         )
         return None
     return rows, fresh is not None

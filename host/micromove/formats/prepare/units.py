@@ -46,7 +46,7 @@ _SWING_FACTOR = 3  # the two units lie a factor of 57 apart
 
 
 def gyro_unit_named(text: str, where: str) -> str:
-    """ "deg/s" or "rad/s", from any usual spelling. `where` names the text in a message."""
+    """Return "deg/s" or "rad/s", from any usual spelling. `where` names the text in a message."""
     return _unit_named(text, TO_DPS, where)
 
 
@@ -237,7 +237,7 @@ def _unstated_acc_unit(table: SampleTable, rate_hz: float) -> tuple[str, str]:
 
 
 def _check_gravity(table: SampleTable, site: str, unit: str, rate_hz: float) -> None:
-    """Warn if a steady pull is not 1 g. One that is not steady is a sensor's with gravity taken out."""
+    """Warn if the mean acceleration is steady and not 1 g. An unsteady one has had gravity taken out."""
     sizes = norm(_block_means(table.axes[site, "acc"][:_EVIDENCE_ROWS], rate_hz))
     sizes = sizes[sizes > 0]
     if len(sizes) < 3:
@@ -248,15 +248,14 @@ def _check_gravity(table: SampleTable, site: str, unit: str, rate_hz: float) -> 
     is_steady = high - low < 0.15 * size
     if likely != unit and (gravity_mps2 > 3 * GRAVITY_MPS2 or (likely and is_steady)):
         table.warnings.append(
-            f"{table.path.name} gives its accelerometer in {unit}, which makes gravity {gravity_mps2:.3g} "
-            "m/s2: "
-            f"it looks like {likely or 'raw counts'}. Spike amplitudes do not depend on that, but activity "
-            "does; correct the file."
+            f"{table.path.name} gives its accelerometer in {unit}, which makes gravity "
+            f"{gravity_mps2:.3g} m/s2: it looks like {likely or 'raw counts'}. Spike amplitudes do not "
+            "depend on that, but activity does; correct the file."
         )
 
 
 def _check_extent(table: SampleTable, axes: Values, unit: str, rate_hz: float) -> None:
-    """Warn if a marker would be faster than a body, or if the whole room would fit in a thimble."""
+    """Warn if a marker would be faster than a body, or if every position is within 5 mm of the origin."""
     some = axes[:_EVIDENCE_ROWS] * _TO_METRES[unit]
     speeds_mps = norm(np.diff(some, axis=0)) * rate_hz
     is_too_fast = unit != "mm" and np.mean(speeds_mps > _FASTEST_MPS) > 0.25

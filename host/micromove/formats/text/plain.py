@@ -1,6 +1,5 @@
 """Read a sheet as sample tables, in the plain layout or in a vendor's dialect."""
 
-import csv
 import itertools
 import re
 from collections.abc import Iterator, Mapping
@@ -14,6 +13,7 @@ from micromove.formats.columns import UNNAMED_SITE, axis_column, is_body_site, r
 from micromove.formats.table import LOCAL_DATE, TIME_OF_DAY, Evidence, Reading, SampleTable, no_motion
 from micromove.formats.text import titles
 from micromove.formats.text.dialect import Dialect, named_by_file
+from micromove.formats.text.length import check_ends
 from micromove.formats.text.long_tables import split_by_identity
 from micromove.formats.text.numbers import is_missing
 from micromove.formats.text.roles import PLAIN, Roles, column_roles
@@ -48,7 +48,11 @@ _VENDORS = (dot, xsens, apdm_csv, shimmer, sensor_logger, phyphox, metawear, act
 def read_tables(path: Path, reading: Reading) -> list[SampleTable]:
     """A table for each person, sensor and time column of a text file, workbook or Parquet file."""
     with open_sheet(
-        path, lambda cells: _is_header(cells, reading.column_map), _EXPECTED, numbered=True
+        path,
+        lambda cells: _is_header(cells, reading.column_map),
+        _EXPECTED,
+        numbered=True,
+        progress=reading.progress,
     ) as sheet:
         head = _first_rows(sheet)
         sheet, dialect = _recognise(sheet, head, reading.column_map)
@@ -67,6 +71,11 @@ def read_tables(path: Path, reading: Reading) -> list[SampleTable]:
             for at, cells in stamps.items()
             if looks_like_date(cells[0])
         }
+        # With labels, a manifest may pick a task or a person whose rows span less.
+        for at, cells in stamps.items() if len(stamps) == 1 and not roles.labels else ():
+            late = [row[at] for row in sheet.late_rows() if at < len(row)]
+            unit = roles.time_units[at] or unit_row.get(at, "")
+            check_ends(path, cells, late, unit, dates.get(_time_key(at)))
         groups = roles.sensors | {_time_key(at): [at] for at in stamps}
         if roles.counter is not None and (
             not stamps or all(map(_is_count, first_rows, itertools.repeat(roles.counter)))
@@ -153,7 +162,7 @@ def _recognise(sheet: Sheet, head: list[Row], column_map: Mapping[str, str]) -> 
     if dialect is None:
         dialect = Dialect(PLAIN, "its column names", mapped.header)
         axes = [column for column in map(axis_column, mapped.header) if column]
-        if (len({*axes}) < len(axes) or not axes) and (header := _with_upper_row(sheet, first_rows)):
+        if (len({*axes}) < len(axes) or not axes) and (header := _with_upper_row(sheet)):
             sheet = replace(sheet, header=header)
             is_index_named = (
                 bool(first_rows)
@@ -181,11 +190,11 @@ def _recognise(sheet: Sheet, head: list[Row], column_map: Mapping[str, str]) -> 
     return sheet, dialect
 
 
-def _with_upper_row(sheet: Sheet, first_rows: list[list[str]]) -> list[str] | None:
+def _with_upper_row(sheet: Sheet) -> list[str] | None:
     """The header with the sensors' names from the lines above it, in which a name may span its columns."""
     header = list(sheet.header)
     for title in reversed(sheet.title_lines[-2:]):
-        upper = next(csv.reader([title], delimiter=max(",;\t|", key=title.count)), [])
+        upper = titles.title_cells(title)
         above = ""
         for at, (name, cell) in enumerate(itertools.zip_longest(header, upper[: len(header)], fillvalue="")):
             column = axis_column(name)

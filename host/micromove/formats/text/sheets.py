@@ -17,12 +17,12 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.extras import require
-from micromove.formats.table import MAX_LONG_VALUES, check_size, damaged
+from micromove.formats.table import MAX_LONG_VALUES, Progress, check_size, damaged, no_progress
 from micromove.formats.text import columnar
 from micromove.formats.text.archives import check_expansion, is_workbook
 from micromove.measures.arrays import Floats
 from micromove.names import clean, name_key
-from micromove.text_files import explained, open_text, starts_with
+from micromove.text_files import explained, is_gzip, open_text, starts_with
 
 MAX_COLUMNS = 2048
 _HEADER_WITHIN_LINES = 100
@@ -31,6 +31,7 @@ _VALUE = re.compile(r"[-+\d.,:/ eETZ]*|nan?|null", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
 _BATCH_CELLS = 200_000
 _FIRST_BATCH_ROWS = 44  # they come by themselves, since they tell what the columns are
+_LATE_ROWS = 100
 BLOCK_CHARACTERS = 1 << 23
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
@@ -74,6 +75,8 @@ class Sheet:
     batches: Iterator[RowBatch]
     legacy_encoding: bool = False
     is_numbered: bool = False  # it has no header, and its columns are named 1, 2 and so on
+    # Rows at or near the end, if the sheet is long and they can be had without reading it through.
+    late_rows: Callable[[], list[list[str]]] = list
 
     @property
     def keys(self) -> list[str]:
@@ -103,7 +106,13 @@ class Sheet:
 
 @contextmanager
 def open_sheet(
-    path: Path, is_header: IsHeader, expected: str, *, long_cells: bool = False, numbered: bool = False
+    path: Path,
+    is_header: IsHeader,
+    expected: str,
+    *,
+    long_cells: bool = False,
+    numbered: bool = False,
+    progress: Progress = no_progress,
 ) -> Iterator[Sheet]:
     """Open `path` at the first line that `is_header` accepts. `expected` describes that line, and the cure.
 
@@ -118,7 +127,7 @@ def open_sheet(
             with _parquet(path, is_header, expected) as sheet:
                 yield sheet
         else:
-            with open_text(path) as (text, legacy, share):
+            with open_text(path, partial(progress, f"Opening {path.name}")) as (text, legacy, share):
                 first = list(itertools.islice(text, _NUMBERS_WITHIN_LINES))
                 at, header, delimiter, has_header = _find_header(
                     path, first, is_header, expected, numbered=numbered
@@ -133,7 +142,8 @@ def open_sheet(
                         [RowBatch(line, lambda: _rows(path, lines, delimiter, line, long_cells=True))]
                     )
                 titles = [title.strip("\r\n") for title in first[:at]]
-                yield Sheet(path, titles, header, batches, legacy, is_numbered=not has_header)
+                late_rows = partial(_last_rows, path, delimiter)
+                yield Sheet(path, titles, header, batches, legacy, not has_header, late_rows)
 
 
 def read_records(path: Path, required: tuple[str, ...]) -> list[dict[str, str]]:
@@ -193,6 +203,16 @@ def _cells(path: Path, line: str, delimiter: str) -> list[str]:
         return _header_cells(path, next(_reader([line], delimiter), []))
     except csv.Error:
         return []
+
+
+def _last_rows(path: Path, delimiter: str) -> list[list[str]]:
+    size = path.stat().st_size
+    if size <= BLOCK_CHARACTERS or is_gzip(path):
+        return []
+    with path.open("rb") as file:
+        file.seek(size - BLOCK_CHARACTERS // 2)
+        lines = file.read().splitlines()[1:-1]  # the outer two may be cut
+    return [_cells(path, line.decode("latin-1"), delimiter) for line in lines[-_LATE_ROWS:]]
 
 
 def _reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
@@ -362,12 +382,20 @@ def _parquet(path: Path, is_header: IsHeader, expected: str) -> Iterator[Sheet]:
             yield row_batch(batch, line, line / file.metadata.num_rows)
             line += batch.num_rows
 
+    def late_rows(file: Any) -> list[list[str]]:
+        if file.num_row_groups < 2:
+            return []
+        some = itertools.islice(
+            file.iter_batches(_LATE_ROWS, [file.num_row_groups - 1], use_threads=False), 1
+        )
+        return [cells for batch in some for _, cells in row_batch(batch, 0, 0).rows()]
+
     try:
         with parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16) as file:
             header = _header_cells(path, file.schema_arrow.names)
             if not is_header(header):
                 raise NoHeaderError(path, expected, header)
             check_size(path, file.metadata.num_rows * len(header), MAX_LONG_VALUES)
-            yield Sheet(path, [], header, batches(file))
+            yield Sheet(path, [], header, batches(file), late_rows=partial(late_rows, file))
     except arrow.ArrowException as error:
         raise damaged(path, "Parquet", error) from error

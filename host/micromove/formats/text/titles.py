@@ -1,5 +1,6 @@
 """What the lines above a header say: the rate, the start, the zone, and whether the data is synthetic."""
 
+import csv
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -54,6 +55,11 @@ def with_title_zone(start: Start, lines: Sequence[str]) -> Start:
     if (offset_s := offset_named_s(text)) is not None and start.utc_s is None and start.local_s is not None:
         return replace(start, utc_s=start.local_s - offset_s)
     return start
+
+
+def title_cells(line: str) -> list[str]:
+    """The cells of a title line, which may name sensors above their columns."""
+    return next(csv.reader([line], delimiter=max(",;\t|", key=line.count)), [])
 
 
 def is_synthetic(lines: Sequence[str]) -> bool:

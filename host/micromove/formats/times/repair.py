@@ -319,8 +319,7 @@ def _settle_period(table: SampleTable, time_s: Floats, expected_s: float | None)
         table.evidence.rate = "the usual step of irregular timestamps"
         table.warnings.append(
             f"The timestamps of {table.path.name} keep no steady beat, so its rate is that of the usual "
-            "step, "
-            "and each step half as long again is read as a gap."
+            "step, and each step half as long again is read as a gap."
         )
     elif period.stamps is not Stamps.EVEN:
         for rows in spans:
@@ -330,8 +329,8 @@ def _settle_period(table: SampleTable, time_s: Floats, expected_s: float | None)
         if doubles > 1 and could_be_tick(period.seconds, table.stamp_resolution_s):
             table.warnings.append(
                 f"The timestamps of {table.path.name} tick only once a sample, so a longer step was read as "
-                "a lost "
-                f"sample at {1 / period.seconds:.4g} Hz. If it runs slower, give its rate with --rate HZ."
+                f"a lost sample at {1 / period.seconds:.4g} Hz. If it runs slower, give its rate with "
+                "--rate HZ."
             )
 
 

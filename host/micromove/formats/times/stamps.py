@@ -11,7 +11,7 @@ from micromove.measures.arrays import Floats
 from micromove.session.samples import Values, mapped, spans_where
 from micromove.session.start import Start
 
-_PER_SECOND = {"s": 1, "ms": 1e3, "100us": 1e4, "us": 1e6, "ns": 1e9}
+PER_SECOND = {"s": 1, "ms": 1e3, "100us": 1e4, "us": 1e6, "ns": 1e9}
 TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["ms", "msec", "msecs", "millisecs", "millis", "milliseconds"], "ms"),
@@ -41,12 +41,12 @@ def set_time(table: SampleTable, stamps: Values, unit: str, dates: DateReader | 
     fitting = [
         name
         for name in ("s", "ms", "us", "ns")
-        if _is_unix(typical / _PER_SECOND[name]) and span / _PER_SECOND[name] <= 1
+        if _is_unix(typical / PER_SECOND[name]) and span / PER_SECOND[name] <= 1
     ]
     if not unit and fitting and fitting[0] != "s":
         unit = fitting[0]
         table.warnings.append(f"Time was read as Unix time in {unit}, because of its size.")
-    per_second = _PER_SECOND[unit or "s"]
+    per_second = PER_SECOND[unit or "s"]
     periods = [_DAY_S] if dates else [1 << bits for bits in _WRAP_BITS[1:]] if per_second > 1 else []
     if periods and len(spans_where(stamps, lambda some: some[1:] < some[:-1], pairs=True)):
         stamps = np.asarray(stamps)

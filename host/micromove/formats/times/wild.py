@@ -6,7 +6,7 @@ from micromove.formats.times.smoothing import DisorderError
 from micromove.measures.arrays import Floats
 
 MOST_ODD_SHARE = 0.01  # of the rows; more is jitter, or no clock at all
-_MOST_IN_A_ROW = 32
+MOST_IN_A_ROW = 32
 _FAR_PERIODS = 1000
 
 
@@ -35,7 +35,7 @@ def mend_wild(times: Floats, period: float) -> tuple[list[int], list[int]]:
 
 def _mend_start(times: Floats, period: float, direction: int) -> list[int]:
     """The first rows are wild if they share a stamp from which the next ones cannot follow."""
-    count = int((times[: _MOST_IN_A_ROW + 1] != times[0]).argmax())
+    count = int((times[: MOST_IN_A_ROW + 1] != times[0]).argmax())
     if not count or len(times) < count + 4:
         return []
     far = max(_FAR_PERIODS, 10 * len(times)) * period
@@ -48,8 +48,8 @@ def _mend_start(times: Floats, period: float, direction: int) -> list[int]:
 
 def _neighbours(times: Floats, fall: int, period: float) -> list[tuple[int, int]]:
     """The good rows on both sides, if the stamps before the fall are too late or those after it too early."""
-    earlier = range(fall - 1, max(fall - _MOST_IN_A_ROW, 0) - 1, -1)
-    later = range(fall + 2, min(fall + _MOST_IN_A_ROW + 2, len(times)))
+    earlier = range(fall - 1, max(fall - MOST_IN_A_ROW, 0) - 1, -1)
+    later = range(fall + 2, min(fall + MOST_IN_A_ROW + 2, len(times)))
     pairs = [
         *[(row, fall + 1) for row in earlier if times[row] < times[fall + 1]][:1],
         *[(fall, row) for row in later if times[row] > times[fall]][:1],

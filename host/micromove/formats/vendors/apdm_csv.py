@@ -1,11 +1,11 @@
 """APDM Opal's CSV exports: names such as `Lumbar/Acceleration/X`, or sensors named above the header."""
 
-import csv
 import re
 
 from micromove.formats.columns import site_name
 from micromove.formats.text.dialect import Dialect
 from micromove.formats.text.sheets import Sheet
+from micromove.formats.text.titles import title_cells
 from micromove.names import clean, name_key
 
 _SENSORS = {
@@ -37,7 +37,7 @@ def recognise(sheet: Sheet, first_rows: list[list[str]]) -> Dialect | None:
 def _grouped(sheet: Sheet, keys: list[str]) -> Dialect:
     """Sensors are named above the header, and axes below it, where they do not line up with the data."""
     title = next(line for line in sheet.title_lines if "format=" in line.casefold())
-    labels = next(csv.reader([title], delimiter=max(",;\t|", key=title.count)))
+    labels = title_cells(title)
     starts = [at for at, key in enumerate(keys) if key == "accelerometer"]
     header = ["time (us)", *[""] * max(len(labels), len(keys) + 3)]
     for start, stop in zip(starts, [*starts[1:], len(header)], strict=True):

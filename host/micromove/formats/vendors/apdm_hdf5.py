@@ -39,14 +39,14 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
                 tables[0].markers.append(Marker(float(row["Time"]) / 1e6, _text(row["Annotation"])))
     except InputError:
         raise
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise damaged(path, "APDM HDF5", error) from error
     return tables
 
 
 def _name_zone(file: Any, tables: list[SampleTable]) -> None:
     settings = [
-        group["Configuration"].attrs for group in file.get("Sensors", {}).values() if "Configuration" in group
+        group["Configuration"].attrs for group in _sensor_groups(file).values() if "Configuration" in group
     ]
     zone = iana_zone(_text(settings[0].get("Timezone", ""))) if settings else None
     for table in tables:
@@ -54,8 +54,13 @@ def _name_zone(file: Any, tables: list[SampleTable]) -> None:
 
 
 def _refuse_outside_data(path: Path, file: Any, h5py: Any) -> None:
+    unreadable: list[str] = []
+
     def outside(name: str, link: Any) -> bool | None:
         item = None if isinstance(link, h5py.ExternalLink) else file.get(name)
+        if item is None and isinstance(link, h5py.HardLink):
+            unreadable.append(name)
+            return True
         return (
             item is None
             or (isinstance(item, h5py.Dataset) and bool(item.external or item.is_virtual))
@@ -63,12 +68,21 @@ def _refuse_outside_data(path: Path, file: Any, h5py: Any) -> None:
         )
 
     if file.visititems_links(outside):
+        if unreadable:
+            raise ValueError(f"{unreadable[0]} cannot be opened")
         raise InputError(f"{path} points to data in other files: export it as one file.")
+
+
+def _sensor_groups(file: Any) -> dict[str, Any]:
+    """The groups under `Sensors`. Another program's file may keep datasets there."""
+    sensors = file.get("Sensors")
+    items = sensors.items() if hasattr(sensors, "items") else ()
+    return {name: group for name, group in items if hasattr(group, "items")}
 
 
 def _monitors(file: Any) -> Iterator[tuple[str, dict[str, Any], Any]]:
     """Each one's label, datasets by kind, and time in microseconds."""
-    for name, group in file.get("Sensors", {}).items():
+    for name, group in _sensor_groups(file).items():
         label = _text(group["Configuration"].attrs.get("Label 0", "")) if "Configuration" in group else ""
         yield (
             label or name,

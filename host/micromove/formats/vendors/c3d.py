@@ -13,6 +13,7 @@ from micromove.extras import require
 from micromove.formats.columns import site_name
 from micromove.formats.table import Reading, SampleTable, check_size, damaged, no_motion
 from micromove.measures.arrays import Floats
+from micromove.names import counted
 from micromove.session.model import Marker
 
 _MODEL_OUTPUTS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS")  # points, but not places
@@ -41,6 +42,9 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
     try:
         layout = _layout(path)
         c3d = ezc3d.c3d(str(path))
+        rate_hz = float(c3d["header"]["points"]["frame_rate"])
+        if not rate_hz > 0:
+            raise ValueError(f"its frame rate is {rate_hz:g}")
     except (OSError, ValueError, RuntimeError, LookupError) as error:
         raise damaged(path, "C3D", error) from error
 
@@ -54,7 +58,7 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
         parts = [parameters.get(part, {}).get("value", []) for part in names]
         return parts[0] if len(parts) == 1 else [*itertools.chain(*parts)]
 
-    points, rate_hz = c3d["data"]["points"][:3].T, float(c3d["header"]["points"]["frame_rate"])
+    points = c3d["data"]["points"][:3].T
     rotations = values("ROTATION", "DATA_START") if any(values("ROTATION", "USED")) else []
     frames = _frames_in_file(path, layout, int(next(iter(rotations), 0)))
     # The header counts frames in 16 bits, so a long recording's count is stuck at the top or has wrapped.
@@ -76,13 +80,13 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
     if not axes:
         raise no_motion(path, "it has no labelled markers", can_map=False)
     unit = "".join(values("POINT", "UNITS")[:1]).strip().casefold()
-    time_s = (c3d["header"]["points"]["first_frame"] + np.arange(len(points))) / (rate_hz or np.nan)
+    time_s = (c3d["header"]["points"]["first_frame"] + np.arange(len(points))) / rate_hz
     table = SampleTable(
         path, "C3D", axes, dict.fromkeys(axes, unit) if unit else {}, time_s, rate_hz=rate_hz, clock=None
     )
     table.evidence.rate, table.unused_columns = "its header", [*unused, *values("ANALOG", "LABELS")]
     if (unnamed := points.shape[1] - len(values("POINT", "LABELS"))) > 0:
-        table.warnings.append(f"Left out, since {path.name} does not label them: {unnamed} marker(s).")
+        table.warnings.append(f"Left out of {path.name}: {counted(unnamed, 'marker')} without a label.")
     minutes_and_seconds = np.reshape(values("EVENT", "TIMES"), (2, -1)).T.tolist()
     labels = list(values("EVENT", "LABELS"))
     for (minutes, seconds), label, side in zip(

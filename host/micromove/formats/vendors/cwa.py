@@ -14,8 +14,17 @@ from numpy.typing import NDArray
 
 from micromove.errors import InputError
 from micromove.formats.columns import site_name
-from micromove.formats.table import LOCAL_DATE, MAX_LONG_VALUES, Evidence, Reading, SampleTable, check_size
+from micromove.formats.table import (
+    LOCAL_DATE,
+    MAX_LONG_VALUES,
+    Evidence,
+    Reading,
+    SampleTable,
+    check_duration,
+    check_size,
+)
 from micromove.measures.arrays import Floats, Ints
+from micromove.names import counted
 from micromove.session import samples
 from micromove.session.samples import Samples
 from micromove.session.spool import Spool, SpooledRows
@@ -23,6 +32,7 @@ from micromove.session.start import Start
 
 _HEADER_BYTES = 1024
 _SECTORS_AT_ONCE = 8192
+_END_SECTORS = 64
 _INDEXED_SECTORS = 128  # every so many sectors, the first sample is kept in memory
 _SECTOR = np.dtype(
     {
@@ -51,13 +61,13 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
     """The samples of the intact sectors."""
     size = path.stat().st_size
     check_size(path, size // 2, MAX_LONG_VALUES)
+    if size // 2 > samples.LONG_VALUES:
+        _check_ends(path, size)
     log, bad = None, 0
     with path.open("rb") as file:
         notes = parse_qs(file.read(_HEADER_BYTES)[64:512].rstrip(b" \0\xff").decode("latin-1"))
         while len(data := file.read(_SECTORS_AT_ONCE * 512)) >= 512:
-            words = np.frombuffer(data, "<u2", len(data) // 512 * 256).reshape(-1, 256)
-            sectors = words.view(_SECTOR)[:, 0]
-            good = np.flatnonzero((sectors["magic"] == b"AX") & (words.sum(axis=1, dtype=np.uint16) == 0))
+            sectors, good = _sectors_in(data)
             bad += len(sectors) - len(good)
             if good.size:
                 log = log or _Log(path, sectors[good[:1]][0])
@@ -89,8 +99,27 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
     if log.rows * 3 * len(kinds) <= samples.LONG_VALUES:
         table.load()
     if bad or (size - _HEADER_BYTES) % 512:
-        table.warnings.append(f"{path.name} has {bad or 1} damaged or cut-off sector(s), which are left out.")
+        table.warnings.append(f"Left out of {path.name}: {counted(bad or 1, 'damaged or cut-off sector')}.")
     return [table]
+
+
+def _sectors_in(data: bytes) -> tuple[NDArray[np.void], Ints]:
+    """The whole sectors in `data`, and the places of the intact ones among them."""
+    words = np.frombuffer(data, "<u2", len(data) // 512 * 256).reshape(-1, 256)
+    sectors = words.view(_SECTOR)[:, 0]
+    return sectors, np.flatnonzero((sectors["magic"] == b"AX") & (words.sum(axis=1, dtype=np.uint16) == 0))
+
+
+def _check_ends(path: Path, size: int) -> None:
+    """Refuse a file whose first and last sectors lie too many days apart, without scanning the rest."""
+    stamps = []
+    with path.open("rb") as file:
+        for sector in (0, max(size // 512 - _END_SECTORS, 0)):
+            file.seek(sector * 512)
+            sectors, good = _sectors_in(file.read(_END_SECTORS * 512))
+            stamps.append(_seconds(sectors["stamp"][good].astype(np.int64)))
+    if stamps[0].size and stamps[1].size:
+        check_duration(path, float(stamps[1].min() - stamps[0].max()))
 
 
 class _Log:

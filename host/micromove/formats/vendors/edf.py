@@ -20,7 +20,13 @@ _ELECTRODE = re.compile(r"(fp|af|fc|ft|cp|tp|po|[fctpo])(z|\d\d?)\b.*", re.IGNOR
 
 
 def _samples(signals: list[Any], at: int) -> Any:
-    return signals[at].data
+    """A channel's physical values. If a range is no number, edfio would silently give raw counts."""
+    signal = signals[at]
+    try:
+        _ = signal.physical_min, signal.physical_max, signal.digital_min, signal.digital_max
+    except ValueError:
+        raise ValueError(f"the range of {signal.label} is no number") from None
+    return signal.data
 
 
 def _start(edf: Any) -> Start:
@@ -71,7 +77,11 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
         raise no_motion(path, f"it has {', '.join(edf.labels[:6]) or 'no signal'}")
     tables[0].markers = markers
     tables[0].unused_columns += unused
-    tables[0].warnings += [
-        f"{path.name}: {complaint.message}" for complaint in complaints if complaint.category is UserWarning
-    ]
+    for complaint in (str(one.message) for one in complaints if one.category is UserWarning):
+        if "data record" not in complaint:
+            tables[0].warnings.append(f"{path.name}: {complaint}")
+        elif "indicates -1" not in complaint:  # which a recorder writes until it knows their number
+            tables[0].warnings.append(
+                f"{path.name} is cut off, or not as long as its header says, and its whole records are used."
+            )
     return tables

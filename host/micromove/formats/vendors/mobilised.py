@@ -102,6 +102,14 @@ def _table(path: Path, label: str, trials: list[Trial]) -> SampleTable:
         unused_columns=[name for name in first if name not in ("SU", "StartDateTime", "TimeZone")],
         evidence=Evidence(format="its nested SU structs"),
     )
+    if any(
+        unit and np.size(unit.get("Timestamp", ())) not in (0, len(times))
+        for unit, times in zip(worn, stamps, strict=True)
+    ):
+        table.warnings.append(
+            f"{site} in {path.name} does not have one timestamp for each sample, so its samples were read as "
+            "evenly spaced, and gaps cannot be seen."
+        )
     set_time(table, np.concatenate(stamps), "")
     if table.epoch == Start() and table.time_s is not None:
         table.epoch = start_in(str(first.get("StartDateTime"))).later(-table.first_time_s)

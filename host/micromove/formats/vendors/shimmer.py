@@ -1,12 +1,12 @@
 """Shimmer's exports: Consensys' with one row of names, and ShimmerCapture's with four."""
 
-import csv
 import re
 
 from micromove.errors import InputError
 from micromove.formats.columns import axis_column
 from micromove.formats.text.dialect import Dialect
 from micromove.formats.text.sheets import Sheet
+from micromove.formats.text.titles import title_cells
 from micromove.names import name_key
 
 _STAMP = re.compile(r"timestamp\w*_(un)?cal$")
@@ -64,8 +64,7 @@ def recognise(sheet: Sheet, first_rows: list[list[str]]) -> Dialect | None:
 
 def _capture_keys(sheet: Sheet, states: list[str]) -> list[str]:
     """Consensys' names for ShimmerCapture's columns."""
-    title = sheet.title_lines[-1] if sheet.title_lines else ""
-    devices = next(csv.reader([title], delimiter=max(",;\t|", key=title.count)), [])
+    devices = title_cells(sheet.title_lines[-1]) if sheet.title_lines else []
     names = [
         re.sub("|".join(_CAPTURE_NAMES), lambda match: _CAPTURE_NAMES[match[0]], key) for key in sheet.keys
     ]

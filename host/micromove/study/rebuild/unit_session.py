@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from micromove.errors import InputError, StudyError
+from micromove.names import counted
 from micromove.protocols.protocol import INCOMPLETE_SUFFIX, available_protocols, read_protocol
 from micromove.session.model import Gap, Marker, Node, Run, Segment, Session
 from micromove.study.rebuild.gaps import DAMAGED_IN_STUDY, DAMAGED_ON_UNIT, IN_ANOTHER_SESSION, gap_cause
@@ -167,7 +168,8 @@ def _read_sources(database: Database, session_id: str, *, all_day: bool) -> tupl
             _add_neighbours(database, session_id, source)
             _note_overruns(database, source)
     warnings = [
-        f"{len(blocks)} stored block(s) of unit {unit} are damaged and left out: run `micromove study check`."
+        f"Unit {unit} has {counted(len(blocks), 'damaged block')} in the study, left out here: "
+        "run `micromove study check`."
         for unit, blocks in damaged.items()
     ]
     return list(sources.values()), warnings

@@ -53,11 +53,15 @@ def import_participants(database: Database, sheet: AnyPath) -> ImportResult:
 def _import(database: Database, manifest: Manifest, options: ReadOptions, progress: Progress) -> ImportResult:
     people_warned: dict[str, list[str]] = defaultdict(list)
 
-    current = 0
+    current, done = 0, 0.0
 
     def within(stage: str, share: float) -> None:
-        count = len(manifest.sources)
-        progress(stage if count == 1 else "Reading sessions", (current + share) / count)
+        nonlocal done
+        if len(manifest.sources) == 1:
+            progress(stage, share)
+        else:  # each of a session's passes counts from 0, and the bar must not run back
+            done = max(done, (current + share) / len(manifest.sources))
+            progress("Reading sessions", done)
 
     def read(number: int, person: str | None, label: str) -> Session:
         nonlocal current
@@ -109,6 +113,5 @@ def _repeat_warnings(database: Database, imported: list[Imported]) -> Iterator[s
     if people:
         yield (
             f"{listed(dict.fromkeys(people), 3)}: another session was read from the same file, and both will "
-            "count; if that "
-            "is not meant, import into a new study."
+            "count; if that is not meant, import into a new study."
         )

@@ -161,6 +161,7 @@ def _stage(
     if not nodes or not all(node.participant for node in nodes.values()):
         raise InputError("A stored session needs a participant for each node: read it with participant=ID.")
     refuse_forgotten(database, {str(node.participant) for node in nodes.values()})
+    progress(0)
     draft = signals.Draft(session, scratch / "draft", progress)
     stored = find_stored(database, session, draft.checksum, partial(signals_path, database))
     checksum = draft.checksum(session.start)

@@ -49,7 +49,9 @@ class UnitSettings:
             ("power", codes.POWERS),
         ):
             if (value := getattr(self, name)) not in known:
-                raise InputError(f"A unit has no {name} {value!r}: use {' or '.join(map(str, known))}.")
+                lack = f"cannot sample at {value} Hz" if name == "rate_hz" else f"has no {name} {value!r}"
+                *others, last = map(str, known)
+                raise InputError(f"A unit {lack}: use {', '.join(others)} or {last}.")
         if self.still_dps is not None and not 0 <= self.still_dps <= 100:
             raise InputError(f"The stillness span is {self.still_dps:g}: give 0 to 100 deg/s.")
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from micromove.errors import InputError, StudyError
+from micromove.names import counted
 from micromove.study.registry.forgotten import add_forgotten, assignment_digest, is_forgotten, person_digest
 from micromove.study.registry.people import Spellings
 from micromove.study.registry.role import MOST_PEOPLE_AT_HOME, role_of
@@ -43,8 +44,10 @@ def merge(database: Database, path: Path, progress: Callable[[float], None] = la
             folder = stack.enter_context(bundle.unpacked(path, database.folder))
         elif (path / FILE_NAME).is_file():
             folder = path
-        else:
+        elif path.exists():
             raise InputError(f"{path} is neither a bundle nor a study's folder: check its name.")
+        else:
+            raise InputError(f"{path} does not exist: check its name, and that its disk is plugged in.")
         if folder.samefile(database.folder):
             raise InputError(f"{path} is the study that is merged into: name another with --study.")
         try:
@@ -102,7 +105,9 @@ class _Merge:
     def _withdrawals(self) -> None:
         """A merge never deletes: a withdrawal that only the source knows of is reported."""
         if self._withdrawn:
-            self._result.warnings.append(f"{len(self._withdrawn)} withdrawn participant(s) were left out.")
+            self._result.warnings.append(
+                f"Left out: {counted(len(self._withdrawn), 'withdrawn participant')}."
+            )
         for unit, assignment, person in self._source.rows("SELECT unit, id, participant FROM assignments"):
             if person in self._withdrawn:
                 add_forgotten(self._target, [assignment_digest(unit, assignment)])
@@ -257,7 +262,7 @@ class _Merge:
             last = rows[-1][0]
             progress(last / total)
         if damaged:
-            self._result.warnings.append(f"{damaged} block(s) are damaged there, and were left out.")
+            self._result.warnings.append(f"Left out, as damaged there: {counted(damaged, 'block')}.")
 
     def _block(self, data: bytes, arrival: Arrival) -> None:
         origin = check_block(data)
