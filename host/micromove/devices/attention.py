@@ -1,12 +1,11 @@
 """What a technician should do about a unit."""
 
 from micromove.study.registry.leftovers import Leftover
-from micromove.study.registry.reports import Report
+from micromove.study.registry.reports import LOW_PERCENT, Report
 
 _DAY_S = 86400
 _UNSEEN_DAYS = 2
 _CALIBRATION_DAYS = 180
-LOW_PERCENT = 15  # where the unit's own light asks for the charger
 _LOW_FREE_BYTES = 1 << 20
 _STATES = {
     "flash full": "its flash is full: collect",

@@ -3,11 +3,10 @@
 from datetime import datetime
 from typing import Any
 
-from micromove.devices.attention import LOW_PERCENT
 from micromove.link.surroundings import saves_power
 from micromove.link.visit import Member
 from micromove.protocols.words import Words
-from micromove.study.registry.reports import Report
+from micromove.study.registry.reports import LOW_PERCENT, Report
 from micromove.study.sessions.filing import zone_named
 from micromove.study.sessions.host_clock import HostClock
 
