@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from micromove.devices.attention import needs
 from micromove.study.registry.reports import Report
+from micromove.study.registry.units import Unit, enrol
 from tests.summary.command import run
 
 
@@ -32,3 +33,16 @@ def test_provisioning_names_ignored_settings_the_next_step_and_a_strangers_unit(
     assert f"Next: micromove device calibrate --port {port} --study 'our lab'\n" in result.stdout
     assert "007 HEAD" in run("device", "light", "--port", port, "--study", "our lab").stdout
     assert "not of this study" in run("device", "light", "--port", port, "--study", "another").stdout
+
+
+def test_kits_from_a_sheet_warn_of_a_schedule_that_is_over(database, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MICROMOVE_PASSPHRASE", raising=False)
+    (tmp_path / "people.csv").write_text("participant,start\n007,2020-03-02\n")
+    (tmp_path / "days.toml").write_text("days = 14")
+    order = ("device", "kit", "kits", "--sheet", "people.csv", "--schedule", "days.toml")
+
+    assert "007 has no units" in run(*order, "--study", database.folder, exit_code=1).stderr
+    assert not (tmp_path / "kits").exists()
+    enrol(database, Unit.new("007", "head"), virtual=True)
+    assert "ended on 2020-03-15" in run(*order, "--study", database.folder).stderr

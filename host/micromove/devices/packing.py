@@ -60,6 +60,10 @@ def plan_kit(
         start=start or asked.schedule.start or (earlier.start if earlier else today.date().isoformat()),
         due=[due for due in asked.schedule.due if due.protocol in {protocol.name for protocol in scheduled}],
     )
+    if schedule.last_day < today.date():
+        household.warnings.append(
+            f"The schedule ended on {schedule.last_day}, so the page will ask for nothing: check its start."
+        )
     if schedule.wear_hours and not any(unit.all_day for unit in household.units):
         household.warnings.append(
             "Wear is wanted, but no unit records all day: provision them with --all-day."

@@ -90,7 +90,10 @@ def kit(
         for packing in packings:
             for warning in packing.household.warnings:
                 common.say(f"Warning: {packing.path.name}: {warning}")
-        phrases = _passphrases(file, packings) if sheet else {file.name: common.passphrase(confirm=True)}
+        if sheet:
+            phrases = _passphrases(file, packings) if packings else {}
+        else:
+            phrases = {file.name: common.passphrase(confirm=True)}
         for packing in packings:
             pack(store.database, packing, phrases[packing.path.name])
         documents = [_document(store.database, packing) for packing in packings]
