@@ -10,11 +10,12 @@ from hil.motion.playback import Motion
 from hil.motion.synthetic import walker
 from micromove import Study
 from micromove.devices.flash import flash_firmware
-from micromove.devices.usb import connect
+from micromove.devices.usb import BoardFault, connect
 from micromove.errors import DeviceError, InputError
 from micromove.link.visit import Goal
 from micromove.study.registry.units import Unit, enrol, enrolled_units
 from micromove.study.sessions.recordings import UnitSettings
+from shared_spec.blocks import MAGIC, PREFIX_BYTES
 from tests.devices.bench_steps import collect, leave_recording, visit
 from tests.shared_spec.test_codecs import block_of
 from tests.study.traces import all_bytes
@@ -148,3 +149,21 @@ def test_boards_take_a_sheets_places_in_order(attach, database, tmp_path):
         ("007", "right_wrist", "Asia/Tokyo"),
         ("008", "left_foot", None),
     ]
+
+
+def test_a_wipe_reaches_the_unwritten_page_of_each_new_folder(attach, database):
+    """littlefs gives a folder two pages and writes one, so the other keeps what it held before."""
+    board = attach()
+    unit, *_ = provision(board, database, HER)
+    trace = MAGIC + bytes(PREFIX_BYTES - len(MAGIC)) + bytes.fromhex(unit.id)
+    with connect(board.port.name) as usb:
+        usb.run(f"page = {trace!r} * 400\nfile = open('filler', 'wb')")
+        with pytest.raises(BoardFault):  # until the flash is full
+            usb.run("while True:\n    _watchdog.feed()\n    file.write(page)")
+        usb.run("try:\n    file.close()\nexcept OSError:\n    pass\nos.remove('filler')")
+    with connect(board.port.name) as usb:
+        usb.run("os.mkdir('firmware-b')\nos.mkdir('firmware-b/firmware')")
+    assert trace in board.flash_path.read_bytes()
+
+    device("wipe", board)
+    assert trace not in board.flash_path.read_bytes()

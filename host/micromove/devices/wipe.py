@@ -5,7 +5,7 @@ works on any board with MicroPython, and keeps the firmware, the identity and th
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from micromove.devices import identity
 from micromove.devices.usb import UsbBoard
@@ -25,6 +25,8 @@ _FILLER = "wipe.tmp"
 # writes renew both pages. A long folder has several such pairs, in order of name.
 _RENEWING_WRITES = 96
 _RENEWING_NAMES = ("!", "stillness.tmp", "~")
+# A new folder writes only one of its two pages, and the other keeps what it held. This many writes reach it.
+_TURNING_WRITES = 40
 
 _ON_BOARD = f"""
 import vfs
@@ -35,6 +37,11 @@ def _renew(name):
         with open(name, 'wb') as file:
             file.write(bytes(96))
     os.remove(name)
+def _folders(path):
+    for name, kind, *_ in list(os.ilistdir(path or '/')):
+        if kind == 0x4000:
+            yield path + '/' + name
+            yield from _folders(path + '/' + name)
 def _remount():
     fresh = vfs.VfsLfs2(bdev, lookahead=(bdev.ioctl(4, 0) + 63) // 64 * 8)
     vfs.umount('/')
@@ -123,15 +130,21 @@ def _remove_recordings(board: UsbBoard, next_block: int) -> None:
     """The log's folder is replaced whole, which frees the pages that list it. One empty file numbers it."""
     for path in (*_RECORDING_FILES, "log.new", "log.old"):
         board.remove(path)
-    board.run(
-        f"os.mkdir('log.new')\nopen('log.new/{next_block:08x}', 'wb').close()\n"
-        "os.rename('log', 'log.old')\nos.rename('log.new', 'log')"
-    )
+    board.run(f"os.mkdir('log.new')\nopen('log.new/{next_block:08x}', 'wb').close()")
+    for folder in board.evaluate("list(_folders(''))"):
+        if folder != "/log":
+            _renew(board, (f"{folder}/!", f"{folder}/~"), _TURNING_WRITES)
+    board.run("os.rename('log', 'log.old')\nos.rename('log.new', 'log')")
     for name in board.evaluate("os.listdir('log.old')"):
         board.remove(f"log.old/{name}")
     board.remove("log.old")
-    for name in _RENEWING_NAMES:
-        for _ in range(_RENEWING_WRITES // _PAGES_AT_ONCE):
+    _renew(board, _RENEWING_NAMES, _RENEWING_WRITES)
+
+
+def _renew(board: UsbBoard, names: Sequence[str], writes: int) -> None:
+    """Write and remove small files, so that littlefs erases and rewrites the pages that list them."""
+    for name in names:
+        for _ in range(writes // _PAGES_AT_ONCE):
             board.run(f"_renew({name!r})")
 
 
