@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from importlib import import_module
 
 import pytest
@@ -13,6 +14,7 @@ from hil.motion.sample_files import write_sample_files
 from micromove.cli import app
 from tests.summary.command import run
 from tests.support import ROOT
+from tools import check_install
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each is read in order, in one folder.
@@ -42,6 +44,16 @@ def test_the_commands_run_as_written(names, tmp_path, monkeypatch):
             run(*arguments)
     for code in (code for name in names for code in blocks(name, "python")):
         subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_install_check_tries_what_the_readme_claims():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+
+    assert project["requires-python"] == f">={check_install.OLDEST_PYTHON}"
+    assert f"Python {check_install.OLDEST_PYTHON} to {check_install.NEWEST_PYTHON}." in readme
+    assert f"{check_install.NEWEST_PYTHON_WITHOUT_EXTRAS}, install without extras" in readme
+    assert f'pip install ".[{",".join(check_install.EXTRAS)}]"' in readme
 
 
 def test_every_page_with_commands_is_run():
