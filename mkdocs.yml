@@ -4,6 +4,7 @@ docs_dir: build/site-source
 site_dir: build/site
 use_directory_urls: false
 theme: { name: readthedocs, highlightjs: false }
+extra_css: [docs/site.css]
 validation: { omitted_files: warn, anchors: warn }
 plugins:
   - search

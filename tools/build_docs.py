@@ -3,6 +3,7 @@
 python -m tools.build_docs
 """
 
+import html
 import shutil
 import subprocess
 import sys
@@ -26,24 +27,30 @@ def command_reference(command: Any, words: str) -> Iterator[str]:
         for name, inner in command.commands.items():
             yield from command_reference(inner, f"{words} {name}")
         return
-    lines = command.help.replace("\b\n", "").splitlines()
     yield f"\n## {words}\n"
-    yield from (
-        f"    {line.strip()}" if line.startswith(" ") else f"{line}\n" * line.endswith(":") or line
-        for line in lines
-    )
-    yield "\n| Option | Meaning | Default |\n|---|---|---|"
-    for parameter in command.params:
-        if not getattr(parameter, "hidden", False):
-            default = "" if parameter.default in (None, False) else f"`{parameter.default}`"
-            meaning = (parameter.help or "").replace("|", "\\|")
-            yield f"| `{', '.join(parameter.opts)}` | {meaning} | {default} |"
+    for line in command.help.replace("\b\n", "").splitlines():
+        if line.startswith(" "):  # an example, which Markdown shows as code after a blank line
+            yield f"    {line.strip()}"
+        else:
+            yield f"{line}\n" if line.endswith(":") else line
+    yield "\n| Option | Meaning |\n|---|---|"
+    context = typer.Context(command)
+    for usage, meaning in filter(None, (parameter.get_help_record(context) for parameter in command.params)):
+        yield f"| {_as_cell(usage, 'code')} | {_as_cell(meaning, 'span')} |"
+
+
+def _as_cell(text: str, tag: str) -> str:
+    """As HTML, since a bar would end the cell, and brackets would be read as a link."""
+    escaped = html.escape(text).replace("|", "&#124;<wbr>").replace("[", "&#91;")
+    return f"<{tag}>{escaped}</{tag}>"
 
 
 def python_reference() -> Iterator[str]:
     """An mkdocstrings entry for each public name."""
     for name in micromove.__all__:
-        yield f"::: {getattr(micromove, name).__module__}.{name}\n"
+        # A script only makes a cohort and passes it on. Its methods are for the analyses.
+        options = "    options: { members: false }\n" if name == "Cohort" else ""
+        yield f"::: {getattr(micromove, name).__module__}.{name}\n{options}"
 
 
 def main() -> int:
