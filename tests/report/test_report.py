@@ -37,7 +37,7 @@ def test_a_dyads_report_is_whole_accessible_and_keeps_text_as_text(page, tmp_pat
     assert MARKUP in text
     assert page.locator("script").count() == 0
     assert "SYNTHETIC DATA" in text
-    assert f"{summary['nodes']['a/lumbar']['gamma']['scale']:.3g}" in text
+    assert f"{summary['nodes']['a/lumbar']['gamma']['scale']:#.3g}" in text
     assert Axe().run(page).violations_count == 0
 
 

@@ -83,6 +83,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="micromove")
-    except MicromoveError as error:
+    except (MicromoveError, OSError) as error:  # the system's own message names the file and the cause
         say(f"Error: {error}")
         sys.exit(1)

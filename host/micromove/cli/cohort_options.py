@@ -11,6 +11,7 @@ import typer
 from micromove.cli import common
 from micromove.cli.printing.layout import SYNTHETIC_NOTICE, paragraph
 from micromove.cohort.schema import Facts
+from micromove.report.cohort_tables import state_sentence
 from micromove.study.study import Study
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ StateOption = Annotated[
 JobsOption = Annotated[
     int | None,
     typer.Option(
-        "--jobs", metavar="N", min=1, help="Sessions or folds to work on at once. Default: one a core."
+        "--jobs", metavar="N", min=1, help="Sessions or folds to work on at once. Default: one for each core."
     ),
 ]
 SchedulerOption = Annotated[
@@ -78,13 +79,12 @@ def open_cohort(
 
 def print_result(result: _Result, print_text: Callable[[_Result], None], *, as_json: bool = False) -> None:
     """Print the result on stdout and its warnings on stderr."""
-    for warning in result["warnings"]:
-        common.say(f"Warning: {warning}")
+    common.say_warnings(result["warnings"])
     if as_json:
         common.print_json(result)
         return
     if result["synthetic"]:
         paragraph(SYNTHETIC_NOTICE)
     if result["state"]:
-        paragraph(f"Only the time in the state {result['state']} was measured.")
+        paragraph(state_sentence(result["state"]))
     print_text(result)

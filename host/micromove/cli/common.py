@@ -192,6 +192,12 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def say_warnings(warnings: Iterable[str]) -> None:
+    """Print each warning on stderr."""
+    for warning in warnings:
+        say(f"Warning: {warning}")
+
+
 def with_progress(items: Iterable[_Item], total: int, what: str) -> Iterator[_Item]:
     """A bar on a terminal; elsewhere a line every few seconds, so that quick work stays quiet."""
     if sys.stderr.isatty():
@@ -256,7 +262,7 @@ def read_files(paths: list[Path], options: "ReadOptions") -> "Session":
 
 
 def require_study(study: Path) -> None:
-    """For commands that would do harm by finding a new, empty study where a misspelt one was meant."""
+    """Refuse a folder that holds no study, so that a misspelt name does not start an empty one."""
     if not (study / FILE_NAME).is_file():
         raise StudyError(f"There is no study in {study}: name its folder with --study.")
 

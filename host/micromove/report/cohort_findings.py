@@ -3,7 +3,8 @@
 from micromove.cohort.schema import ComparisonResult, EvaluationResult, StrataResult, SweepResult, TrackResult
 from micromove.cohort.statistics import SIGNIFICANT_Q
 from micromove.names import listed
-from micromove.report.cohort_tables import place
+from micromove.report.cohort_tables import BASELINES, place
+from micromove.report.content import interval
 
 
 def of_comparison(result: ComparisonResult) -> str:
@@ -47,7 +48,7 @@ def of_strata(result: StrataResult) -> str:
     """Whether the people fall into clusters."""
     spaces = {name: space for name, space in result["spaces"].items() if space}
     clustered = [
-        f"{space['clusters']} in space {name}" for name, space in spaces.items() if space["clusters"]
+        f"{space['clusters']} in the space {name}" for name, space in spaces.items() if space["clusters"]
     ]
     if clustered:
         return f"The people fall into clusters: {listed(clustered)}."
@@ -58,7 +59,7 @@ def of_sweep(result: SweepResult) -> str:
     """Whether a difference in NSR outlasts the tremor filters."""
     unfiltered, *filtered = (sum(band["differing_nodes"].values()) for band in result["bands"])
     if not unfiltered:
-        return f"No node's NSR differs from {result['reference']}, so there is none for tremor to explain."
+        return f"No node's NSR is shown to differ from {result['reference']}, even with tremor left in."
     if min(filtered):
         return f"A difference in NSR from {result['reference']} outlasts every tremor band that was removed."
     return f"The difference in NSR from {result['reference']} vanishes once some tremor band is removed."
@@ -70,12 +71,15 @@ def of_visits(result: TrackResult) -> str:
     if iccs := [
         cell["icc"] for cell in result["reliability"] if not cell["task"] and cell["icc"] is not None
     ]:
-        sentences.append(f"Repeated visits agree with an ICC from {min(iccs):.2f} to {max(iccs):.2f}.")
+        sentences.append(
+            "From visit to visit, the figures' reliability (ICC) runs from "
+            f"{interval([min(iccs), max(iccs)], 'z.2f')}."
+        )
     if judged := [cell for cell in result["changes"] if cell["sdc"] is not None]:
         changed = sum(any(visit["beyond_sdc"] for visit in cell["visits"]) for cell in judged)
         sentences.append(
-            f"Participant {result['participant']} changed beyond chance in {changed} of {len(judged)} "
-            "figures."
+            f"Participant {result['participant']} changed beyond chance "
+            f"in {changed} of {len(judged)} figures."
         )
     return " ".join(sentences) or "Too few people have two visits to judge a change."
 
@@ -87,8 +91,7 @@ def of_classifier(result: EvaluationResult) -> str:
     text = (
         f"A classifier {verdict} in people it never saw: AUC {result['auc']:.2f} ({low:.2f} to {high:.2f})."
     )
-    rivals = {"demographics": "age or sex", "amplitude": "the plain size of the movement"}
     matched = [
-        rivals[name] for name, scores in result["baselines"].items() if scores and scores["auc"] >= low
+        BASELINES[name] for name, scores in result["baselines"].items() if scores and scores["auc"] >= low
     ]
     return f"{text} It is not shown to beat {' or '.join(matched)}." if matched and low > 0.5 else text

@@ -24,12 +24,13 @@ from micromove.cohort.stratify import stratify
 from micromove.cohort.track import track
 from micromove.cohort.tremor import tremor_sweep
 from micromove.errors import InputError, MicromoveError
-from micromove.names import listed
+from micromove.names import counted, listed
 from micromove.public import public, warn_script
 from micromove.report import cohort_findings, cohort_tables, group_plots
 from micromove.report.content import TextTable
 from micromove.report.index_plots import index_plots, score_plot
 from micromove.report.page import Page, house_style, output_paths
+from micromove.report.session_text import daily_methods, preparation_methods
 
 _FINDINGS, _OPENING, _MISSING = "In short", "What to know first", "Not available"
 
@@ -110,7 +111,7 @@ def cohort_plots(
 
 
 def _page(request: _Request) -> tuple[Page, ReportResult]:
-    """Each analysis has its own warnings and failed sessions. Those of the first one open the page."""
+    """The first analysis' warnings open the page. A later one's further warnings close its own section."""
     cohort = request.cohort
     for value in filter(None, (request.reference, request.positive)):
         if request.by is None:
@@ -120,7 +121,8 @@ def _page(request: _Request) -> tuple[Page, ReportResult]:
     is_synthetic = any(row["synthetic"] for row in cohort.sessions)
     page = Page("Cohort report", "", is_synthetic, {_FINDINGS: [], _OPENING: []})
     results: list[Facts] = []
-    findings, missing = [], []
+    findings = [cohort_tables.state_sentence(cohort.state)] if cohort.state else []
+    missing = []
     if request.by or request.against:
         comparison = _add_comparison(page, request)
         results.append(comparison)
@@ -128,7 +130,7 @@ def _page(request: _Request) -> tuple[Page, ReportResult]:
         findings += [cohort_findings.of_score(comparison)] if request.against else []
     else:
         cohort.require_comparable(cohort.attributes)
-        missing.append("Groups: they need --by COLUMN.")
+        missing.append("Groups: They need --by COLUMN.")
     for title, add, finding_of in _ANALYSES:
         try:
             result = add(page, request)
@@ -141,16 +143,22 @@ def _page(request: _Request) -> tuple[Page, ReportResult]:
     if not results:
         raise InputError(f"There is nothing to draw. {' '.join(missing)}")
     facts = cast(Facts, {key: value for key, value in results[0].items() if key in Facts.__annotations__})
-    page.subtitle = f"{facts['sessions']} sessions" + (f", by {request.by}" if request.by else "")
+    page.subtitle = counted(facts["sessions"], "session") + (f", by {request.by}" if request.by else "")
+    page.subtitle += f"; only the state {cohort.state}" if cohort.state else ""
+    warnings = list(dict.fromkeys(warning for result in results for warning in result["warnings"]))
     page.add(_FINDINGS, findings)
-    page.add(_OPENING, facts["warnings"] or "Nothing was left out, and no check raised a warning.")
+    page.add(_OPENING, facts["warnings"])
+    if not warnings:
+        page.add(_OPENING, "Nothing was left out, and no check raised a warning.")
+    elif warnings != facts["warnings"]:
+        page.add(_OPENING, "Some analyses below have warnings of their own, at the end of their section.")
     page.add(_MISSING, missing)
     page.add(
         "Methods and provenance",
         _methods(facts, page, is_adjusted=bool(request.adjust) or not request.by),
         _provenance(facts),
     )
-    return page, {**facts, "findings": findings, "missing": missing}
+    return page, {**facts, "warnings": warnings, "findings": findings, "missing": missing}
 
 
 def _add_comparison(page: Page, request: _Request) -> ComparisonResult:
@@ -218,11 +226,15 @@ _ANALYSES: tuple[tuple[str, Callable[[Page, _Request], Facts], Callable[[Any], s
 
 def _methods(facts: Facts, page: Page, *, is_adjusted: bool) -> str:
     rates = listed([f"{rate_hz:g}" for rate_hz in facts["nominal_rates_hz"]])
-    sentences = {
-        _OPENING: f"Micro-movement spikes were taken from {facts['signal']} at {rates} Hz "
-        f"by method {facts['method']}, with "
-        f"still and missing samples masked, using micromove {facts['software']['micromove']}. "
+    opening = [
+        f"Micro-movement spikes were taken from {facts['signal']} at {rates} Hz by method {facts['method']}, "
+        f"with still and missing samples masked, using micromove {facts['software']['micromove']}.",
+        *preparation_methods({"low_pass_hz": facts["low_pass_hz"], "removes_bias": facts["removes_bias"]}),
+        *([cohort_tables.state_sentence(facts["state"])] if facts["state"] else []),
+        *daily_methods(has_states=bool(facts["state"]), has_tremor=False),
         "A person's sessions were averaged.",
+    ]
+    sentences = {
         "Groups": "Groups and scores were tested by least squares on ranks, "
         "with the false discovery rate of each kind of test held at 5% (Benjamini-Hochberg)."
         if is_adjusted
@@ -245,11 +257,12 @@ def _methods(facts: Facts, page: Page, *, is_adjusted: bool) -> str:
         ),
         "Classifier": (
             "A radial-basis SVM was cross-validated by person, with the same class balance in every training "
-            "set, and with its scaling, "
-            "settings and threshold chosen inside the training folds."
+            "set, and with its scaling, settings and threshold chosen inside the training folds."
         ),
     }
-    return " ".join(sentence for section, sentence in sentences.items() if page.sections.get(section))
+    return " ".join(
+        opening + [sentence for section, sentence in sentences.items() if page.sections.get(section)]
+    )
 
 
 def _provenance(facts: Facts) -> TextTable:

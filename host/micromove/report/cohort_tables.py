@@ -14,7 +14,7 @@ from micromove.cohort.schema import (
     TrainingResult,
 )
 from micromove.names import listed
-from micromove.report.content import TextTable, number
+from micromove.report.content import TextTable, interval, number, p_value
 
 Items = Iterator[str | TextTable]
 
@@ -34,6 +34,7 @@ _TESTS = {
     "score_change": ("Against the score, from visit to visit", "mean rho"),
     "age_trend": ("Trends with age, Spearman", "rho"),
 }
+BASELINES = {"demographics": "age or sex", "amplitude": "the plain size of the movement"}
 _FEATURES = {
     "paper": "the autonomy, log NSR and delay of each window",
     "spikes": "spike measures per task and side",
@@ -44,6 +45,11 @@ _FEATURES = {
 def place(cell: Cell) -> str:
     """The node, the pair or the body that a figure belongs to."""
     return (f"{cell['node']} to {cell['target']}" if cell["target"] else cell["node"]) or "body"
+
+
+def state_sentence(state: str) -> str:
+    """What a result of one state rests on."""
+    return f"Only the time in the state {state} was measured."
 
 
 def comparison(result: ComparisonResult) -> Items:
@@ -57,7 +63,7 @@ def tests(result: ComparisonResult) -> Items:
     """The strongest tests of each kind."""
     groups = listed([f"{name} ({size})" for name, size in result["groups"].items()], _MOST_ROWS)
     yield (
-        f"People{f' by {by}' if (by := result['by']) else ''}: {groups}. Every test has one value a person. "
+        f"People{f' by {by}' if (by := result['by']) else ''}: {groups}. Each person counts once in a test. "
         "q is p corrected over all tests of its kind (Benjamini-Hochberg); a positive g or rho between "
         "groups means that the first group lies higher."
     )
@@ -66,7 +72,7 @@ def tests(result: ComparisonResult) -> Items:
     if result["against"]:
         yield f"A positive rho means that the figure rises with {result['against']}, within a group."
     if equalised := result["on_equal_lengths"]:
-        yield f"Taken from recordings cut to one length, since they depend on it: {listed(equalised)}."
+        yield f"Recordings were cut to one length for the figures that depend on it: {listed(equalised)}."
     for kind, (title, effect) in _TESTS.items():
         of_kind = sorted(
             (test for test in result["tests"] if test["test"] == kind),
@@ -88,11 +94,8 @@ def tests(result: ComparisonResult) -> Items:
         columns = {key: cells for key, cells in columns.items() if {*cells} != {"all"}}
         text_columns = len(columns)
         columns[effect] = [f"{test['effect']:.2f}" for test in shown]
-        columns |= {
-            key: [f"{test[key]:.2g}" if test[key] > 1e-99 else "<1e-99" for test in shown]
-            for key in ("p", "q")
-        }
-        cut = f"; the {len(shown)} smallest" if len(shown) < len(of_kind) else ""
+        columns |= {key: [p_value(test[key]) for test in shown] for key in ("p", "q")}
+        cut = f"; the {len(shown)} with the smallest p" if len(shown) < len(of_kind) else ""
         yield TextTable(
             f"{title}: q < 0.05 in {passed} of {len(of_kind)}{cut}",
             list(columns),
@@ -100,7 +103,7 @@ def tests(result: ComparisonResult) -> Items:
             text_columns,
         )
     for kind, reason in result["unavailable"].items():
-        yield f"{_TESTS[kind][0]}: {reason}."
+        yield f"{_TESTS[kind][0]}: not tested, since {reason}."
 
 
 def planes(result: ComparisonResult) -> Items:
@@ -131,9 +134,12 @@ def loops(result: ComparisonResult) -> Items:
     rows = [
         [pair, *(number(by_group.get(group), ".0%") for group in result["groups"])]
         for pair, by_group in sorted(shares.items(), key=lambda item: -max(item[1].values()))[:_MOST_ROWS]
+        if any(by_group.values())
     ]
+    if shares and not rows:
+        yield "Nobody has a feedback loop."
     yield TextTable(
-        "Share of each group with a feedback loop, for the most common ones",
+        "The most common feedback loops, and the share of each group that has them",
         ["nodes", *result["groups"]],
         rows,
     )
@@ -217,7 +223,7 @@ def sweep(result: SweepResult) -> Items:
     yield TextTable(title, ["band removed (Hz)", *groups], rows)
     yield (
         "A difference that outlasts every band is not only tremor in those bands. "
-        "One that vanishes may also have lost its power."
+        "One that vanishes need not have been tremor, since the filter takes other movement away too."
     )
 
 
@@ -230,7 +236,7 @@ def visits(result: TrackResult) -> Items:
             cell["measure"],
             str(cell["people"]),
             number(cell["icc"], ".2f"),
-            " to ".join(number(limit, ".2f") for limit in cell["icc_ci"]),
+            interval(cell["icc_ci"], "z.2f"),
             number(cell["sdc"]),
         ]
         for cell in whole
@@ -256,8 +262,11 @@ def visits(result: TrackResult) -> Items:
         for cell in changes
         for visit in cell["visits"][1:]
     ]
+    firsts = listed(dict.fromkeys(str(cell["visits"][0]["visit"]) for cell in changes))
     header = ["node", "measure", "visit", "first", "now", "change", "SDC", "beyond"]
-    yield TextTable(f"Participant {result['participant']}, against their first visit", header, rows, 3)
+    yield TextTable(
+        f"Participant {result['participant']}, against their first visit ({firsts})", header, rows, 3
+    )
     yield from (f"There is no SDC: {reason}." for reason in result["unavailable"].values())
     yield (
         "ICC is ICC(2,1) over people's first two visits, taken as repeats. "
@@ -271,9 +280,9 @@ def model_sentence(result: TrainingResult) -> str:
     """What a classifier was trained on."""
     classes = [f"{name} ({size} people)" for name, size in result["classes"].items()]
     return (
-        f"{' against '.join(classes[::-1]) if len(classes) == 2 else listed(classes, _MOST_ROWS)}. "
-        f"{'One SVM a sex' if result['per_sex'] else 'An SVM'} on {_FEATURES[result['feature_set']]} at "
-        f"{listed(result['sites'])}; {result['signal']}, method {result['method']}"
+        f"Classes: {' against '.join(classes[::-1]) if len(classes) == 2 else listed(classes, _MOST_ROWS)}. "
+        f"{'One SVM for each sex' if result['per_sex'] else 'An SVM'} on {_FEATURES[result['feature_set']]} "
+        f"at {listed(result['sites'])}; {result['signal']}, method {result['method']}"
         f"{' (running-mean)' if result['running_mean'] else ''}."
     )
 
@@ -301,7 +310,7 @@ def performance(result: EvaluationResult) -> TextTable:
         [
             name,
             f"{scores['auc']:.3f}",
-            "{:.3f}-{:.3f}".format(*scores["auc_ci"]),
+            interval(scores["auc_ci"], ".3f"),
             *(f"{scores[key]:.3f}" for key in ("balanced_accuracy", "sensitivity", "specificity")),
         ]
         for name, scores in lines.items()
@@ -319,10 +328,11 @@ def evaluation_notes(result: EvaluationResult) -> Iterator[str]:
     )
     for name, baseline in result["baselines"].items():
         if baseline is None:
-            yield f"No baseline from {name}: {result['unavailable'][f'baselines.{name}']}."
+            reason = result["unavailable"][f"baselines.{name}"]
+            yield f"There is no baseline from {BASELINES[name]}: {reason}."
         elif baseline["auc"] >= result["auc_ci"][0]:
             yield (
-                f"The baseline from {name} lies within or above the model's interval, "
+                f"The baseline from {BASELINES[name]} lies within or above the model's interval, "
                 "so the model is not shown to beat it."
             )
     if result["permutations"]:

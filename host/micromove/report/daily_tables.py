@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from micromove.report.content import TextTable, number
+from micromove.names import counted
+from micromove.report.content import TextTable, nsr, nsr_interval, number
 from micromove.session.vocabulary import STATES
 from micromove.summary.schema import Activity, Aligned, NodeFigures, Summary, TaskSummary
 
@@ -24,8 +25,8 @@ def _activity(activity: Activity) -> Iterator[str | TextTable]:
     yield TextTable(f"Activity, by the sensor at {activity['node']}", ["state", "minutes"], rows)
     if activity["bouts"]:
         speed = f", at {activity['speed_mps']:.2f} m/s" if activity["speed_mps"] else ""
-        cadence = number(activity["cadence_spm"], ".0f")
-        yield f"{activity['bouts']} walking bout(s), with {cadence} steps a minute{speed}."
+        cadence = f", with {activity['cadence_spm']:.0f} steps a minute" if activity["cadence_spm"] else ""
+        yield f"Found {counted(activity['bouts'], 'walking bout')}{cadence}{speed}."
 
 
 def _by_state(states: Mapping[str, TaskSummary]) -> TextTable:
@@ -35,7 +36,8 @@ def _by_state(states: Mapping[str, TaskSummary]) -> TextTable:
             name,
             f"{node['coverage'] * share['duration_s'] / 60:.1f}",
             str(node["spikes"]),
-            *_signature(node),
+            nsr(node["gamma"]),
+            nsr_interval(node["gamma"]),
         ]
         for state, share in states.items()
         if state != "still"
@@ -43,11 +45,6 @@ def _by_state(states: Mapping[str, TaskSummary]) -> TextTable:
     ]
     header = ["state", "node", "minutes", "spikes", "NSR", "95% interval"]
     return TextTable("Signatures by state", header, rows, text_columns=2)
-
-
-def _signature(node: NodeFigures) -> list[str]:
-    gamma = node["gamma"]
-    return [f"{gamma['scale']:.5f}", "{:.5f}-{:.5f}".format(*gamma["scale_ci"])] if gamma else ["-", "-"]
 
 
 def _tremor(nodes: Mapping[str, NodeFigures]) -> Iterator[str | TextTable]:
@@ -82,8 +79,10 @@ def _aligned(aligned: Aligned) -> TextTable:
                     f"{node['coverage'] * share['duration_s'] / 60:.1f}",
                     number(activity["seconds"]["walking"] if activity else None, ".1f", times=1 / 60),
                     number(tremor["share"] if tremor else None, ".0%"),
-                    _signature(node)[0],
+                    nsr(node["gamma"]),
                 ]
             )
-    title = f"Around {len(aligned['times_s'])} marker(s) {aligned['marker']!r}, over all states"
+    title = (
+        f"Around {counted(len(aligned['times_s']), 'marker')} labelled {aligned['marker']!r}, over all states"
+    )
     return TextTable(title, ["time", "node", "minutes", "walked", "tremor", "NSR"], rows, text_columns=2)

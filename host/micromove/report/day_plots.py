@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from micromove.measures.stability import LEAST_DAYS, TOLERANCE, days_needed
-from micromove.report.content import TextTable, number
+from micromove.report.content import TextTable, decimals_for, number
 from micromove.report.page import COLOURS, MARKERS, WIDTH_IN, Item, Plot, new_figure, short
 from micromove.session.vocabulary import STATES
 from micromove.summary.wear_days import UNDATED, WearDay, WearDays
@@ -24,18 +24,37 @@ _FILLS = {
 _LEGEND = {**STATES, "recorded": "recorded, state unknown"}
 _TREMOR = "#D55E00"
 _TICK_MINUTES = (1, 2, 5, 10, 30, 60, 120, 180, 360, 720, 1440)
-_LEAST_WALKING_S = 20  # less gives a day no signature of walking
+_LEAST_WALKING_S = 20  # a day with less walking gets no signature of it
 
 
 def day_items(wear: WearDays) -> Iterator[Item | None]:
     """The rows of the days, their hours, and how walking went over them."""
     days = [wear.days[date] for date in sorted(wear.days)]
     yield _rows(days)
-    yield [f"There are no states where {reason}." for reason in wear.lacks]
+    yield list(_lacks(wear))
     yield _hours(days)
     if len(days) > 1:
         yield _walking(days)
         yield from _stability(days)
+
+
+def _lacks(wear: WearDays) -> Iterator[str]:
+    """What the rows cannot show, so that a blank is not read as a finding."""
+    where = " for part of this time" if has_states(wear) else ""
+    for reason in wear.lacks:
+        yield f"Activity is not shown{where}, since {reason}."
+    if not has_tremor(wear):
+        yield "Rest tremor is not shown. It needs a gyro at a wrist or a hand, with its axes or its context."
+
+
+def has_states(wear: WearDays) -> bool:
+    """Whether walking could be looked for on any day."""
+    return any(day.hours("walking") is not None for day in wear.days.values())
+
+
+def has_tremor(wear: WearDays) -> bool:
+    """Whether rest tremor could be looked for on any day."""
+    return any(day.tremor_windows for day in wear.days.values())
 
 
 def _rows(days: Sequence[WearDay]) -> Plot:
@@ -101,9 +120,7 @@ def _hours(days: Sequence[WearDay]) -> TextTable:
         "lying (h)",
         *(f"tremor, {site}" for site in sites),
     ]
-    return TextTable(
-        "Hours by day. Worn is recorded time in which some sensor was not still for long", header, rows
-    )
+    return TextTable("Hours by day; worn leaves out time in which all sensors lay still", header, rows)
 
 
 def _walked(days: Sequence[WearDay]) -> list[WearDay]:
@@ -143,10 +160,12 @@ def _stability(days: Sequence[WearDay]) -> Iterator[Item]:
     for day in _walked(days):
         for site, fit in day.walking_fits().items():
             values.setdefault(f"NSR while walking, {site}", []).append(fit.scale)
-    rows = [
-        [name, str(len(daily)), f"{np.exp(np.log(daily).mean()):.5f}", number(days_needed(daily), ".0f")]
-        for name, daily in values.items()
-    ]
+    rows = []
+    for name, daily in values.items():
+        mean = float(np.exp(np.log(daily).mean()))
+        rows.append(
+            [name, str(len(daily)), format(mean, decimals_for(mean)), number(days_needed(daily), ".0f")]
+        )
     if rows:
         yield TextTable(
             "How many days a stable figure needs", ["figure", "days", "mean", "days needed"], rows

@@ -7,10 +7,11 @@ from micromove.errors import InputError, StudyError
 from micromove.measures.arrays import as_count
 from micromove.names import listed
 from micromove.public import public, warn_script
-from micromove.report.day_plots import day_items
+from micromove.report.day_plots import day_items, has_states, has_tremor
 from micromove.report.page import Page, house_style, output_paths
-from micromove.report.session_text import DAILY_METHODS
+from micromove.report.session_text import daily_methods
 from micromove.session.axes import rates_differ
+from micromove.session.preparation import preparation_of
 from micromove.study.sessions.listing import filter_sessions, session_rows
 from micromove.study.study import Study
 from micromove.summary.wear_days import WearDay, WearDays
@@ -39,9 +40,11 @@ def write_days_report(
     file, folder = output_paths(path, figures)
     wear, warnings, is_synthetic = _gather(study, participant, as_count("days", days, most=_MOST_DAYS))
     with house_style():
-        page = Page(f"Days of {participant}", f"{min(wear.days)} to {max(wear.days)}", is_synthetic)
+        latest = wear.days[max(wear.days)].session
+        subtitle = f"{min(wear.days)} to {max(wear.days)}; {latest.signal}, method {latest.method}"
+        page = Page(f"Days of {participant}", subtitle, is_synthetic)
         page.add("Days", warnings, *day_items(wear))
-        page.add("Methods", *DAILY_METHODS)
+        page.add("Methods", *daily_methods(has_states=has_states(wear), has_tremor=has_tremor(wear)))
         page.write(file, folder)
     warn_script(warnings)
     return warnings
@@ -52,29 +55,36 @@ def _gather(study: Study, participant: str, count: int) -> tuple[WearDays, list[
     alone = [row for row in rows if len(row["participants"]) == 1]
     dated = sorted((row for row in alone if row["day"]), key=lambda row: str(row["day"]))
     if not dated:
-        raise InputError(f"{participant} has no session with a date: report each by its id instead.")
+        raise InputError(f"{participant} has no dated session of their own: report each by its id instead.")
     warnings = []
     if undated := [row["id"] for row in alone if not row["day"]]:
-        warnings.append(f"Left out, for want of a date: {listed(undated)}.")
-    wear, is_synthetic, model = WearDays(), False, None
+        warnings.append(f"Sessions without a date are left out: {listed(undated)}.")
+    if shared := [row["id"] for row in rows if len(row["participants"]) > 1]:
+        warnings.append(f"Sessions with a second person are left out: {listed(shared)}.")
+    wear, is_synthetic, latest, preparation = WearDays(), False, None, None
     for row in reversed(dated):
         last_day = date.fromisoformat(str(row["day"])) + timedelta(seconds=86400 + (row["duration_s"] or 0))
         if wear.days and last_day <= date.fromisoformat(max(wear.days)) - timedelta(days=count):
             continue
-        if model and (
-            (row["method"], row["signal"]) != (model["method"], model["signal"])
-            or rates_differ(row["nominal_rate_hz"], model["nominal_rate_hz"])
+        if latest and (
+            (row["method"], row["signal"]) != (latest["method"], latest["signal"])
+            or rates_differ(row["nominal_rate_hz"], latest["nominal_rate_hz"])
         ):
             warnings.append(
-                f"Session {row['id']} is left out: its method, signal or rate is not the latest's."
+                f"Session {row['id']} is left out: its method, signal or rate is not that of the latest."
             )
             continue
         try:
-            wear.add(study.session(row["id"]))
+            session = study.session(row["id"])
+            preparation = preparation or preparation_of(session)
+            if preparation_of(session) != preparation:
+                warnings.append(f"Session {row['id']} is left out: it was not filtered as the latest was.")
+                continue
+            wear.add(session)
         except StudyError as error:
             warnings.append(f"Session {row['id']} is left out. {error}")
         else:
-            model, is_synthetic = model or row, is_synthetic or bool(row["synthetic"])
+            latest, is_synthetic = latest or row, is_synthetic or bool(row["synthetic"])
     if not wear.days:
         raise StudyError(f"No session of {participant} could be read. {warnings[-1]}")
     last, first = wear.days[max(wear.days)], min(wear.days)

@@ -1,7 +1,7 @@
 """Pieces that several plots are made of."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from micromove.report.page import GREY, WIDTH_IN, new_figure, short
 from micromove.session.model import Session
@@ -20,9 +20,23 @@ _CLOCK_STEPS_S = (1, 10, 120, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 360
 
 
 def matrices(
-    names: Sequence[str], panels: dict[str, Any], *, directed: bool = True, centred: bool = False
+    names: Sequence[str],
+    panels: dict[str, Any],
+    *,
+    directed: bool = True,
+    centred: bool = False,
+    shares: Collection[str] = (),
 ) -> Figure:
-    """Draw matrices side by side, given by the label of each one's colour bar. Grey is no value."""
+    """Draw matrices side by side, given by the label of each one's colour bar. Grey is no value.
+
+    A matrix without any value is left out, unless it is the first. Those named in `shares` are coloured
+    from 0 to 1, so that the largest of some small values does not look large.
+    """
+    panels = {
+        label: matrix
+        for at, (label, matrix) in enumerate(panels.items())
+        if at == 0 or not np.isnan(np.array(matrix, dtype=float)).all()
+    }
     side_in = min(1.2 + 0.3 * len(names), 3.4 if len(panels) > 1 else 6)
     figure = new_figure(side_in + 1.1, min(len(panels) * (side_in + 0.7) + 1.6, WIDTH_IN))
     figure.set_layout_engine("compressed")
@@ -33,7 +47,7 @@ def matrices(
     ):
         values = np.array(matrix, dtype=float)
         np.fill_diagonal(values, np.nan)
-        highest = float(np.fmax.reduce(np.abs(values).ravel(), initial=0)) or 1
+        highest = 1 if label in shares else float(np.fmax.reduce(np.abs(values).ravel(), initial=0)) or 1
         colours = colormaps["PuOr_r" if centred else "viridis"].with_extremes(
             bad=GREY if centred else "#e6e9ec"
         )
@@ -58,22 +72,14 @@ def log_axes(axes: Axes) -> None:
             middle = (low * high) ** 0.5
             limits = min(low / 1.02, middle / 1.1), max(high * 1.02, middle * 1.1)
             axes.set(**{"xlim" if axis is axes.xaxis else "ylim": limits})
-        multiples = (
-            (1, 2, 3, 4, 5, 6, 7, 8, 9)
-            if high < 2.5 * low
-            else (1, 1.5, 2, 3, 5, 7)
-            if high < 8 * low
-            else (1, 2, 5)
-            if high < 100 * low
-            else (1,)
-        )
+        multiples = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 100 * low else (1,)
         axis.set_major_locator(
-            MaxNLocator(4, steps=[1, 2, 5]) if high < 1.5 * low else LogLocator(subs=multiples, numticks=20)
+            MaxNLocator(5, steps=[1, 2, 5]) if high < 3 * low else LogLocator(subs=multiples, numticks=20)
         )
         axis.set_major_formatter(
             FuncFormatter(lambda value, _: f"{value:.3g}" if value < 1000 else f"{value:.0f}")
         )
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())
 
 
 def label_time(axes: Axes, session: Session) -> None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from micromove.cohort.compare import Comparison, cumulative_shares
 from micromove.cohort.schema import ComparisonResult, EvaluationResult, Space, SweepResult, TrackResult
 from micromove.cohort.session_figures import AMPLITUDE_EDGES
+from micromove.cohort.statistics import SIGNIFICANT_Q
 from micromove.report.body_network import draw_network
 from micromove.report.cohort_tables import place
 from micromove.report.drawing import grid_of, log_axes
@@ -20,6 +21,7 @@ from micromove.summary.epochs import MAX_LAG_S
 
 _MOST_PANELS = 16
 _LEAST_EDGE_SHARE = 0.25
+_SHOWN_SHARE = 0.999  # of each group's spikes lie within the axis of amplitudes
 
 
 def _style_of(at: int) -> dict[str, Any]:
@@ -53,10 +55,12 @@ def add_legend(figure: Figure, names: Sequence[Any], *, lines: bool = False) -> 
 
 
 def panels_for(titles: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
-    """A figure with a labelled panel for each title."""
+    """A figure with a labelled panel for each title. If there are too many, the last panel says so."""
     figure, panels = grid_of(min(len(titles), _MOST_PANELS), row_in=2.5)
     for axes, title in zip(panels, titles, strict=False):
         axes.set(title=short(title, 34), xlabel=x_label, ylabel=y_label)
+    if left_out := len(titles) - len(panels):
+        panels[-1].set_title(f"{panels[-1].get_title()}\n(and {left_out} more, not drawn)")
     return figure, panels
 
 
@@ -111,7 +115,8 @@ def plane_plots(comparison: Comparison) -> Iterator[Plot]:
                     markersize=3,
                     **_style_of(names.index(name)),
                 )
-            axes.set_xlim(0.5, 0.85)
+            least = np.min([curves.mean(axis=0) for curves in by_group.values()], axis=0)
+            axes.set_xlim(0.5, AMPLITUDE_EDGES[1:][np.argmax(least >= _SHOWN_SHARE)])
         add_legend(figure, names, lines=True)
         yield Plot(
             "amplitudes",
@@ -136,15 +141,15 @@ def effect_plot(result: ComparisonResult) -> Plot | None:
     figure = new_figure(1.9 + 0.2 * len(rows), 6.5)
     axes = figure.subplots()
     figure.colorbar(axes.imshow(effect, cmap="Blues", vmin=0, aspect="auto"), label="epsilon²")
-    down, across = np.nonzero(q.to_numpy() < 0.05)
+    down, across = np.nonzero(q.to_numpy() < SIGNIFICANT_Q)
     axes.scatter(across, down, s=16, color="white", edgecolor="black")
     axes.set_xticks(range(effect.shape[1]), list(effect.columns), rotation=35, ha="right")
     axes.set_yticks(range(len(rows)), rows, fontsize=8)
     return Plot(
         "effects",
         "Where the groups differ",
-        "Darker is a larger share of the ranks' variance that the groups explain, "
-        "for up to 40 nodes and tasks. A dot marks q < 0.05.",
+        "The darker a cell, the more of that figure's variance in ranks the groups explain. A dot marks "
+        "q < 0.05. Up to 40 nodes and tasks are shown.",
         figure,
     )
 
@@ -247,7 +252,7 @@ def sweep_plot(result: SweepResult) -> Plot:
         f"{short(name, 20)}: {count} unfiltered" for name, count in unfiltered["differing_nodes"].items()
     ]
     figure, panels = panels_for(titles, "upper limit (Hz)", "lower limit (Hz)")
-    for axes, group in zip(panels, table.columns, strict=True):
+    for axes, group in zip(panels, table.columns, strict=False):
         counts = table[group].unstack()
         axes.imshow(counts, cmap="Blues", vmin=0, vmax=1.6 * len(result["nodes"]), origin="lower")
         for (row, column), count in np.ndenumerate(counts.to_numpy(float)):

@@ -33,7 +33,7 @@ def index_plots(comparison: Comparison) -> Iterator[Plot]:
             "control",
             "autonomy",
             ("control (-ln NSR)", "autonomy (nats)"),
-            "Agency is the height over the distance from zero, so it rises towards the upper left.",
+            "Agency is autonomy divided by control, so it rises towards the upper left.",
         ),
         (
             "transfer-autonomy",

@@ -14,7 +14,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from micromove.errors import InputError
-from micromove.report.content import TextTable
+from micromove.report.content import SYNTHETIC_NOTICE, TextTable
 from micromove.study.store.files import check_output, write_whole
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -86,7 +86,11 @@ class Page:
     def write(self, path: Path, figures: Path | None = None) -> None:
         """Write the HTML file, and each plot as SVG and PNG into the folder `figures`."""
         template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
-        html = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template).render(page=self)
+        html = (
+            jinja2.Environment(autoescape=True, trim_blocks=True)
+            .from_string(template)
+            .render(page=self, synthetic_notice=SYNTHETIC_NOTICE)
+        )
         with write_whole(path) as file:
             file.write(html.encode())
         if figures:
@@ -106,9 +110,8 @@ class Page:
 def house_style() -> Iterator[None]:
     """Set matplotlib up for the drawing and the writing of a page."""
     with matplotlib.rc_context(), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|constrained_layout not applied"
-        )  # the browser has its own fonts
+        # A glyph that matplotlib lacks does no harm, since the browser draws the text with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(
             {
@@ -127,7 +130,7 @@ def house_style() -> Iterator[None]:
 
 
 class _NotebookFigure(Figure):
-    """A notebook shows it without pyplot's having been set up."""
+    """A figure that a notebook can show even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
         data = io.BytesIO()

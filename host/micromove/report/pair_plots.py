@@ -33,14 +33,11 @@ def granger_network(summary: Summary) -> Plot | None:
         1000 * summary["provenance"]["max_lag_s"],
     )
     figure.colorbar(colours, ax=axes, label="lag (ms)", shrink=0.6)
-    some = (
-        f" The {MOST_EDGES} strongest of {np.sum(granger['edge'])} are drawn."
-        if np.sum(granger["edge"]) > MOST_EDGES
-        else ""
-    )
+    edges = np.sum(granger["edge"])
+    some = f" The {MOST_EDGES} strongest of {edges} are drawn." if edges > MOST_EDGES else ""
     reading = (
         "An arrow runs from a node whose past helps to predict another; a larger circle has more of them. "
-        f"It is prediction, not a nerve path.{some}"
+        f"It is prediction, not a nerve path.{some if edges else ' No pair has an edge here.'}"
     )
     return Plot("granger-network", "Granger network", reading, figure)
 
@@ -53,7 +50,7 @@ def granger_matrices(summary: Summary) -> Plot | None:
     return Plot(
         "granger-matrices",
         "Granger matrices",
-        "Rows predict columns. Only an edge has a lag.",
+        "Rows predict columns. Only an edge has a lag; without one, even the brightest GC may be chance.",
         matrices(granger["nodes"], panels),
     )
 
@@ -76,11 +73,8 @@ def synchrony(summary: Summary) -> list[Plot]:
     """Phase locking between pairs, and the networks that it forms."""
     if not (result := summary.get("synchrony")):
         return []
-    pairs = matrices(
-        result["nodes"],
-        {"mean PLV (no unit)": result["plv"], "share of seconds in one module": result["shared_module"]},
-        directed=False,
-    )
+    panels = {"mean PLV (no unit)": result["plv"], "share of seconds in one module": result["shared_module"]}
+    pairs = matrices(result["nodes"], panels, directed=False, shares=panels)
     counts = new_figure(2.1)
     for axes, tally, step, label in zip(
         counts.subplots(1, 3),
@@ -97,8 +91,8 @@ def synchrony(summary: Summary) -> list[Plot]:
         Plot(
             "synchrony",
             "Phase locking and synergies",
-            "Bright cells on the left keep step, as any two parts of a like tempo do for a second. On the "
-            "right, a bright block is a synergy only if its pairs also pass a test of being related.",
+            "On the left, a bright pair keeps step, but any two parts of a like tempo do so for a second. On "
+            "the right, a bright block is a synergy only if its pairs also pass a test of being related.",
             pairs,
         ),
         Plot(
@@ -117,15 +111,14 @@ def coherence(summary: Summary) -> Plot | None:
     maximum, chance, frequency_hz = (
         np.array(result[key], dtype=float) for key in ("maximum", "chance", "frequency_hz")
     )
-    panels = {
-        "largest coherence (no unit)": maximum,
-        "its frequency (Hz)": np.where(maximum > chance, frequency_hz, np.nan),
-    }
+    label = "largest coherence (no unit)"
+    panels = {label: maximum, "its frequency (Hz)": np.where(maximum > chance, frequency_hz, np.nan)}
     reading = (
         "Between amplitude trains. A frequency is shown only above chance, "
         f"which is about {np.nanmedian(chance):.2f} here."
     )
-    return Plot("coherence", "Coherence", reading, matrices(result["nodes"], panels, directed=False))
+    figure = matrices(result["nodes"], panels, directed=False, shares=[label])
+    return Plot("coherence", "Coherence", reading, figure)
 
 
 def dyad(section: Section, summary: Summary) -> Plot | None:
@@ -135,7 +128,7 @@ def dyad(section: Section, summary: Summary) -> Plot | None:
     figure = new_figure(2.9)
     blocks, distance = figure.subplots(1, 2)
     bits = {
-        f"{short(one, 14)} to {short(other, 14)}": value or 0
+        f"{short(one, 14)} to {short(other, 14)}": value
         for one, row in result["transfer_blocks"].items()
         for other, value in row.items()
         if value is not None

@@ -1,9 +1,8 @@
 """One session's report."""
 
-import itertools
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
@@ -12,15 +11,25 @@ from matplotlib.figure import Figure
 from micromove.names import listed
 from micromove.public import public, warn_script
 from micromove.report import pair_plots, session_text, spike_plots
-from micromove.report.content import TextTable, number, started
+from micromove.report.content import (
+    TextTable,
+    index_cells,
+    nsr,
+    nsr_interval,
+    number,
+    p_value,
+    quality_cells,
+    started,
+)
 from micromove.report.daily_tables import daily_items
 from micromove.report.day_plots import day_items
 from micromove.report.page import Page, house_style, output_paths
+from micromove.session.axes import JOINT_SIGNALS
 from micromove.session.model import Session
 from micromove.summary import checked_session
 from micromove.summary.alignment import Alignment, checked_alignment
 from micromove.summary.daily import is_day_of_wear
-from micromove.summary.document import PACED_NOTE, document_of
+from micromove.summary.document import document_of
 from micromove.summary.gyro_table import GYRO_COLUMNS, gyro_rows
 from micromove.summary.schema import Indexes, MarkedEvent, NodeSummary, Summary, TaskSummary
 from micromove.summary.section import Section
@@ -29,6 +38,12 @@ from micromove.summary.wear_days import WearDays
 
 _DRAWN = ("trajectory", "modes", "synchrony", "coherence")
 _MOST_ROWS = 60
+_INDEXES = ("spikes", "shape", "NSR", "95% interval", "autonomy", "control", "agency")
+# The reasons for these repeat the whole session's, or are for figures that the page does not show.
+_UNEXPLAINED = (
+    *("tasks.", "days.", "categories.", "states.", "aligned."),
+    *("network.", "granger.lag_s", "granger.force"),
+)
 
 
 @public
@@ -82,13 +97,14 @@ def _page(
     has_positions = any("pos" in run.axes for node in session.nodes.values() for run in node.runs)
     drawn = _DRAWN if len(session.nodes) > 1 else _DRAWN[:2]
     chosen = chosen_measures([*chosen_measures(measures), *drawn, *["positions"] * has_positions])
-    if is_day_of_wear(section):
+    can_show_day = session.signal not in JOINT_SIGNALS  # states and tremor need a sensor's own axes
+    if can_show_day and is_day_of_wear(section):
         chosen = chosen_measures([*chosen, "activity", "tremor"])
     summary = document_of(section, chosen, alignment=alignment)
-    nodes, paced = summary["nodes"], PACED_NOTE if summary["paced"] else None
+    nodes = summary["nodes"]
     page = Page(_title(summary), _subtitle(summary), summary["synthetic"])
     page.add("In short", list(session_text.findings(summary)))
-    if "activity" in chosen or "tremor" in chosen:
+    if can_show_day and ("activity" in chosen or "tremor" in chosen):
         wear = WearDays()
         wear.add(session)
         page.add("The day", *day_items(wear))
@@ -110,7 +126,7 @@ def _page(
     )
     page.add(
         "Prediction between nodes",
-        summary["granger"] and paced,
+        *_notes(summary["granger"], summary["transfer_entropy"]),
         *(
             plot(summary)
             for plot in (
@@ -122,25 +138,32 @@ def _page(
     )
     page.add(
         "Synchrony",
-        (summary.get("synchrony") or summary.get("coherence")) and paced,
+        *_notes(summary.get("synchrony"), summary.get("coherence")),
         *pair_plots.synchrony(summary),
         pair_plots.coherence(summary),
     )
-    page.add("Two people", summary.get("dyad") and paced, pair_plots.dyad(section, summary), _dyad(summary))
+    page.add("Two people", *_notes(summary.get("dyad")), pair_plots.dyad(section, summary), _dyad(summary))
     page.add("Positions", pair_plots.positions(section, summary), _centres(summary.get("positions") or {}))
     page.add(
         "Across signals", pair_plots.intervals(summary), _interval_medians(summary.get("intervals") or {})
     )
     page.add("Days", _tasks(summary.get("days", {}), "day"))
-    page.add("Tasks", _tasks(summary["tasks"]), _markers(summary["markers"]))
+    page.add("Tasks", _tasks(summary["tasks"]))
+    page.add("Markers", _markers(summary["markers"]))
     page.add("Not available", _unavailable(summary))
     page.add("Provenance", _provenance(summary))
     page.add("Methods", session_text.methods(summary))
     has_tremor = any(node.get("tremor") for node in nodes.values())
     page.add(
-        "Methods", *itertools.compress(session_text.DAILY_METHODS, [summary.get("activity"), has_tremor])
+        "Methods",
+        *session_text.daily_methods(has_states=bool(summary.get("activity")), has_tremor=has_tremor),
     )
     return page, summary
+
+
+def _notes(*results: Mapping[str, Any] | None) -> list[str]:
+    """What a reader must know about these measures, each note once."""
+    return list(dict.fromkeys(result["note"] for result in results if result and "note" in result))
 
 
 def _title(summary: Summary) -> str:
@@ -169,9 +192,7 @@ def _quality(nodes: dict[str, NodeSummary]) -> TextTable:
             name,
             ", ".join(f"no. {used['number']}" for used in node["calibrations"])
             or ("none" if node["unit"] else "as in the file"),
-            number(node["rate_hz"], ".2f"),
-            *(number(node[share], ".1%") for share in ("coverage", "still_share", "clipped_share")),
-            str(len(node["gaps"])),
+            *quality_cells(node),
             number(node["sync_error_s"], ".1f", times=1000),
         ]
         for name, node in nodes.items()
@@ -197,23 +218,13 @@ def _gaps(nodes: dict[str, NodeSummary]) -> TextTable:
 
 def _indexes(node: Indexes) -> list[str]:
     fit = node["gamma"]
-    nsr = f"{fit['scale']:.3g} ({fit['scale_ci'][0]:.3g}-{fit['scale_ci'][1]:.3g})" if fit else "-"
-    return [
-        str(node["spikes"]),
-        number(fit and fit["shape"], ".0f"),
-        nsr,
-        number(node["autonomy"], ".3f"),
-        number(node["control"], ".2f"),
-        number(node["agency"], ".4f"),
-    ]
-
-
-_INDEXES = ["spikes", "shape", "NSR (95%)", "autonomy", "control", "agency"]
+    shape = number(fit and fit["shape"], ".0f")
+    return [str(node["spikes"]), shape, nsr(fit), nsr_interval(fit), *index_cells(node)]
 
 
 def _signatures(nodes: dict[str, NodeSummary]) -> TextTable:
     rows = [
-        [name, *_indexes(node), number(modes["dip_p"] if (modes := node["modes"]) else None, ".2f")]
+        [name, *_indexes(node), p_value(modes["dip_p"] if (modes := node["modes"]) else None)]
         for name, node in nodes.items()
     ]
     return TextTable("Figures by node", ["node", *_INDEXES, "dip p"], rows)
@@ -235,10 +246,9 @@ def _tasks(tasks: dict[str, TaskSummary], kind: str = "task") -> TextTable:
 
 
 def _markers(markers: list[MarkedEvent]) -> TextTable:
-    rows = [[marker["label"], f"{marker['time_s']:.2f}"] for marker in markers[:20]]
-    return TextTable(
-        "Markers" + f", the first 20 of {len(markers)}" * (len(markers) > 20), ["label", "time (s)"], rows
-    )
+    rows = [[marker["label"], f"{marker['time_s']:.2f}"] for marker in markers[:_MOST_ROWS]]
+    title = f"The first {_MOST_ROWS} of {len(markers)}" if len(markers) > _MOST_ROWS else ""
+    return TextTable(title, ["label", "time (s)"], rows)
 
 
 def _dyad(summary: Summary) -> TextTable:
@@ -291,11 +301,9 @@ def _interval_medians(intervals: dict[str, Any]) -> TextTable:
 def _unavailable(summary: Summary) -> list[str]:
     keys = defaultdict(list)
     for key, reason in summary["unavailable"].items():
-        if not key.startswith(
-            ("tasks.", "days.", "categories.", "network.", "granger.lag_s", "granger.force")
-        ):
+        if not key.startswith(_UNEXPLAINED):
             keys[reason].append(key.removeprefix("nodes."))
-    return [f"{listed(names, 3)}: {reason}." for reason, names in list(keys.items())[:20]]
+    return [f"{listed(names, 3)}: {reason}." for reason, names in keys.items()]
 
 
 def _provenance(summary: Summary) -> TextTable:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from micromove.names import listed
-from micromove.report.content import number
-from micromove.session.preparation import UNPREPARED
+from micromove.names import counted, listed
+from micromove.report.content import nsr, number
+from micromove.session.preparation import UNPREPARED, Preparation
 from micromove.summary.schema import Granger, Summary
 
 
@@ -23,23 +23,23 @@ def findings(summary: Summary) -> Iterator[str]:
             else f"Coverage is lowest at {poorest}, with {nodes[poorest]['coverage']:.1%}"
         )
         yield covered + (f"; {still:.1%} of what was recorded was still, and is left out." if still else ".")
+    yield from _day(summary)
     fits = {name: fit for name, node in nodes.items() if (fit := node["gamma"])}
     fitted = sorted(fits, key=lambda name: fits[name]["scale"])
     if len(fitted) == 1:
         fit = fits[fitted[0]]
-        yield (
-            f"The noise-to-signal ratio (NSR) at {fitted[0]} is {fit['scale']:.2g}, "
-            f"from {fit['count']} spikes."
-        )
+        yield (f"The noise-to-signal ratio (NSR) at {fitted[0]} is {nsr(fit)}, from {fit['count']} spikes.")
     elif fitted:
         low, high = fits[fitted[0]], fits[fitted[-1]]
         overlap = "; their intervals overlap" if low["scale_ci"][1] >= high["scale_ci"][0] else ""
         yield (
-            f"The noise-to-signal ratio (NSR) runs from {low['scale']:.2g} at {fitted[0]} to "
-            f"{high['scale']:.2g} at {fitted[-1]}{overlap}."
+            f"The noise-to-signal ratio (NSR) runs from {nsr(low)} at {fitted[0]} to "
+            f"{nsr(high)} at {fitted[-1]}{overlap}."
         )
     elif nodes:
         yield "No node has enough spikes for a Gamma fit."
+    if fitted and len(summary.get("states") or ()) > 1:
+        yield "That NSR pools all that the wearer did. To compare, use that of one state, given below."
     if granger := summary["granger"]:
         yield _edges(granger) + (f" {granger['note']}" if "note" in granger else "")
     if (synchrony := summary.get("synchrony")) and synchrony["synergies"]:
@@ -55,14 +55,27 @@ def findings(summary: Summary) -> Iterator[str]:
             else f"No leader is declared: {summary['unavailable']['dyad.lead.leader']}."
         )
     if summary["channels"]:
-        yield f"There are {len(summary['channels'])} EEG or ECG channels."
+        yield f"The recording has {counted(len(summary['channels']), 'channel')} of EEG or ECG."
+    if summary["warnings"]:
+        yield f"See {counted(len(summary['warnings']), 'warning')} under Data quality."
+
+
+def _day(summary: Summary) -> Iterator[str]:
+    if activity := summary.get("activity"):
+        walked_s, lain_s = (activity["seconds"][state] for state in ("walking", "lying"))
+        lying = "" if lain_s is None else f", and {lain_s / 60:.1f} min of lying"
+        yield f"The trunk sensor shows {number(walked_s, '.1f', times=1 / 60)} min of walking{lying}."
+    tremors = {name: tremor for name, node in summary["nodes"].items() if (tremor := node.get("tremor"))}
+    if shares := [f"{tremor['share']:.1%} of the windows at {name}" for name, tremor in tremors.items()]:
+        yield f"The rule for rest tremor holds in {listed(shares)}."
 
 
 def _edges(granger: Granger) -> str:
     gc, edge = np.array(granger["gc"], dtype=float), np.array(granger["edge"])
     tested = np.count_nonzero(~np.isnan(gc))
     text = (
-        f"{edge.sum()} of {tested} directed pairs have a Granger edge; between unrelated people about 1% do."
+        f"There is a Granger edge in {edge.sum()} of {counted(int(tested), 'directed pair')}; between "
+        "unrelated people, about 1 pair in 100 has one."
     )
     if edge.any():
         source, target = np.unravel_index(np.where(edge, gc, 0).argmax(), gc.shape)
@@ -70,20 +83,36 @@ def _edges(granger: Granger) -> str:
             f" The strongest runs from {granger['nodes'][source]} to {granger['nodes'][target]}, "
             f"with a lag of {number(granger['lag_s'][source][target], '.0f', times=1000)} ms."
         )
-    if simultaneous := np.sum(granger["simultaneous"]) // 2:
-        text += f" {simultaneous} pair(s) move together within the timing error, which has no direction."
+    if simultaneous := int(np.sum(granger["simultaneous"])) // 2:
+        pairs = counted(simultaneous, "pair")
+        text += f" In {pairs}, the two move together within the timing error, so no lag is given."
     return text
 
 
-DAILY_METHODS = (
+_STATES_METHOD = (
     "Walking was found in the trunk's acceleration at 13 Hz with mobgap (GsdIonescu, with cadence from "
     "IcdHKLeeImproved), whose limit for a step was lowered from 0.1 to 0.04 g for faint sequences of 20 s or "
     "more. Lying was a tilt of over 60 degrees against the direction while walking, for 8 s or more. A "
-    "minute or more of stillness was counted as still or not worn, which says nothing about sleep.",
-    "A window of 4 s at a wrist or hand was rest tremor if the gyro's power from 3 to 8 Hz dominated while "
-    "the arm rested, and was strongest between 3 and 7 Hz. This rule was checked against another algorithm "
-    "and against no clinician, and rhythmic work such as brushing teeth can pass for tremor.",
+    "minute or more of stillness was counted as still or not worn, which says nothing about sleep."
 )
+_TREMOR_METHOD = (
+    "A window of 4 s at a wrist or hand was rest tremor if the gyro's power from 3 to 8 Hz dominated while "
+    "the arm rested, and was strongest between 3 and 7.25 Hz. This rule was checked against another "
+    "algorithm and against no clinician, and rhythmic work such as brushing teeth can pass for tremor."
+)
+
+
+def daily_methods(*, has_states: bool, has_tremor: bool) -> list[str]:
+    """A paragraph on how states were found and one on rest tremor, each only if it was done."""
+    return [_STATES_METHOD] * has_states + [_TREMOR_METHOD] * has_tremor
+
+
+def preparation_methods(preparation: Preparation) -> Iterator[str]:
+    """A sentence for each thing that was done to even out the sensors."""
+    if preparation["removes_bias"]:
+        yield "The gyroscope's bias, its median at rest, was removed wherever there was rest."
+    if cutoff_hz := preparation["low_pass_hz"]:
+        yield f"The axes passed a zero-phase low-pass with half gain at {cutoff_hz:g} Hz."
 
 
 def _preparation(provenance: Mapping[str, Any]) -> Iterator[str]:
@@ -92,11 +121,7 @@ def _preparation(provenance: Mapping[str, Any]) -> Iterator[str]:
             "Each site is a joint: one segment's angular velocity less its neighbour's, with orientations "
             f"from {provenance['orientation']}."
         )
-    preparation = provenance.get("preparation", UNPREPARED)
-    if preparation["removes_bias"]:
-        yield "The gyroscope's bias, its median at rest, was removed wherever there was rest."
-    if cutoff_hz := preparation["low_pass_hz"]:
-        yield f"The axes passed a zero-phase low-pass with half gain at {cutoff_hz:g} Hz."
+    yield from preparation_methods(provenance.get("preparation", UNPREPARED))
 
 
 def methods(summary: Summary) -> str:
@@ -114,7 +139,7 @@ def methods(summary: Summary) -> str:
         )
         text += [
             f"The signal was {summary['signal'].replace('-', ' ')} as a Euclidean norm, "
-            f"{rate}{summary['nominal_rate_hz']:g} Hz at {len(summary['nodes'])} site(s).",
+            f"{rate}{summary['nominal_rate_hz']:g} Hz at {counted(len(summary['nodes']), 'site')}.",
             *_preparation(provenance),
             f"Micro-movement spikes were taken from {peaks}, with amplitude P/(P+A), "
             "A being the mean between the adjacent minima (Torres et al. 2016).",

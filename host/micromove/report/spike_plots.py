@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from micromove.measures.arrays import Floats, thinned
+from micromove.measures.windows import WINDOW_S
 from micromove.report.drawing import grid_of, label_time, log_axes
 from micromove.report.page import COLOURS, GREY, MARKERS, Plot, new_figure, short
 from micromove.session.axes import SIGNAL_UNITS
@@ -148,13 +149,13 @@ def excerpt(section: Section) -> Plot | None:
     raster.set(xlim=(start_s, end_s), ylim=(len(times_s) - 0.4, -0.6))
     label_time(raster, session)
     kept = (
-        "dots mark its spikes"
+        "with a dot on each spike"
         if session.nodes[traced[0]].has_signal
-        else "only the height of each peak was kept"
+        else "of which only the height of each peak was kept"
     )
     reading = (
-        f"An excerpt from the middle. Above, {session.signal.replace('-', ' ')}, of which {kept}; below, "
-        "every node's binary train."
+        f"An excerpt from the middle. Above is the {session.signal.replace('-', ' ')}, {kept}. Below are "
+        "the times of every node's spikes."
     )
     return Plot("spikes", "Signal and spikes", reading, figure)
 
@@ -192,6 +193,7 @@ def histograms(section: Section, nodes: dict[str, NodeSummary]) -> Plot | None:
                 across, modes["gaussian_mean"], modes["gaussian_sd"]
             )
             axes.plot(across, mixture, ":", color="black", label="exponential + Gaussian")
+        axes.locator_params("x", nbins=5)
         axes.set(title=short(name), ylim=(0, 1.15 * density.max() or 1), xlim=(0.5, top))
     figure.supylabel("density", fontsize=9)
     for axes in panels[-panels[0].get_gridspec().ncols :]:  # type: ignore[union-attr]
@@ -253,8 +255,8 @@ def gamma_plane(nodes: dict[str, NodeSummary]) -> Plot | None:
     reading = "Down and to the right means less noise; bars are 95% intervals."
     if paths:
         reading += (
-            " On the right, the steadiest and the noisiest node take a step for each 100 spikes (at most "
-            "60), from the ringed point."
+            " The right panel follows the steadiest and the noisiest node through the recording: it starts "
+            "at the ringed point, and has a point for each 100 spikes, up to 60 points."
         )
     return Plot("gamma-plane", "Gamma plane", reading, figure)
 
@@ -272,11 +274,11 @@ def indexes_over_time(section: Section) -> Plot | None:
     is_map = len(series) > _MOST_LINES
     figure = new_figure(min(1.2 + 0.36 * len(series), 9) if is_map else 4)
     panels = figure.subplots(2, sharex=True)
-    width_s = max(7.8125, session.duration_s / 150)  # longer sessions show means of several windows
+    width_s = max(WINDOW_S, session.duration_s / 150)  # longer sessions show means of several windows
     for axes, row, title in zip(panels, (1, 2), ("autonomy (nats)", "control (-ln NSR)"), strict=True):
         values = np.concatenate([table[row] for table in series.values()])
         for at, (name, table) in enumerate(series.items()):
-            cells = (table[0] // width_s).astype(int) if width_s > 7.8125 else np.arange(table.shape[1])
+            cells = (table[0] // width_s).astype(int) if width_s > WINDOW_S else np.arange(table.shape[1])
             starts_s, means = (
                 np.bincount(cells, table[key])[np.unique(cells)] / np.bincount(cells)[np.unique(cells)]
                 for key in (0, row)

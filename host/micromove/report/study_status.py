@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from micromove.names import counted
 from micromove.report.content import TextTable, number
 from micromove.study.status import DayStatus, ParticipantStatus, StudyStatus
 
@@ -72,7 +73,8 @@ def unit_table(status: StudyStatus) -> TextTable:
         [
             *(one["participant"], unit["site"], unit["unit"], _ago(unit["seen_utc_s"], status)),
             "charging" if unit["on_charger"] and unit["state"] == "idle" else unit["state"] or "-",
-            unit["error"] or (f"{unit['lost_blocks']} blocks lost" if unit["lost_blocks"] else "-"),
+            unit["error"]
+            or (f"{counted(unit['lost_blocks'], 'block')} lost" if unit["lost_blocks"] else "-"),
             number(unit["battery_percent"], ".0f"),
             number(unit["backlog_bytes"], ".0f", times=1e-3),
             f"{unit['gap_h']:.1f}",

@@ -66,7 +66,9 @@ def evaluate(
     folds: Annotated[
         int | None,
         typer.Option(
-            metavar="N", min=3, help="Folds by person. Default: one a person up to 60 people, else 10."
+            metavar="N",
+            min=3,
+            help="How many folds to split the people into. Default: one for each, or 10 if over 60.",
         ),
     ] = None,
     permutations: Annotated[
@@ -157,7 +159,7 @@ def apply(
     study: StudyOption = DEFAULT_STUDY,
     as_json: JsonOption = False,
 ) -> None:
-    """Score the people of a study that was recorded as the model's was.
+    """Score a study's people with a stored model. They must have been recorded as its own were.
 
     \b
     Example:

@@ -18,7 +18,8 @@ from micromove.cli.cohort_options import (
     print_result,
 )
 from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption
-from micromove.cli.printing.layout import SYNTHETIC_NOTICE, counted, print_items
+from micromove.cli.printing.layout import SYNTHETIC_NOTICE, print_items
+from micromove.names import counted
 from micromove.report import cohort_tables
 from micromove.study.store.files import check_output
 from micromove.summary.rows import write_rows
@@ -54,10 +55,8 @@ _Figures = Annotated[
     typer.Option(
         "--measure",
         metavar="NAME",
-        help=(
-            "A measure as `cohort table` names it, such as gamma.scale; repeat for more. Default: "
-            "the main ones."
-        ),
+        help="A measure as `cohort table` names it, such as gamma.scale; repeat for more. "
+        "Default: the main ones.",
     ),
 ]
 
@@ -73,7 +72,7 @@ def table(
             "--measures",
             metavar="NAME,...",
             callback=common.checked_measures,
-            help=f"Beside a summary's own: {', '.join(MEASURES)}; or none, quick (default) or all.",
+            help=f"Add measures: {', '.join(MEASURES)}; or none, quick (default) or all.",
         ),
     ] = None,
     participants: ParticipantsOption = None,
@@ -83,7 +82,7 @@ def table(
     study: StudyOption = DEFAULT_STUDY,
     as_json: JsonOption = False,
 ) -> None:
-    """One figure a row, for every person, session, task and node, with the people's attributes.
+    """Write a table with one row for each figure of each session, and the people's attributes.
 
     \b
     Example:
@@ -106,8 +105,7 @@ def table(
         else:
             write_rows(sys.stdout, header, rows)
         facts = cohort.facts()
-    for warning in facts["warnings"]:
-        common.say(f"Warning: {warning}")
+    common.say_warnings(facts["warnings"])
     if as_json:
         common.print_json({**facts, **added})
     done = (
@@ -223,7 +221,7 @@ def track(
     study: StudyOption = DEFAULT_STUDY,
     as_json: JsonOption = False,
 ) -> None:
-    """Follow a person over visits, against the smallest change that others' repeats make detectable.
+    """Follow a person over visits, and say which changes exceed those that others show.
 
     \b
     Example:
@@ -283,8 +281,7 @@ def report(
             adjust=adjust or (),
             figures=figures,
         )
-    for warning in facts["warnings"]:
-        common.say(f"Warning: {warning}")
+    common.say_warnings(facts["warnings"])
     if as_json:
         common.print_json({**facts, "file": str(out)})
     else:

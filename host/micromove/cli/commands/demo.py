@@ -44,6 +44,7 @@ def demo(
         paragraph("SYNTHETIC DATA: everything here is made up, and none of it is a person's.")
         print()
         paragraph("1. Six virtual units run the real firmware, walk for a minute and stream over Bluetooth.")
+        print()
         session_id = _walk(store)
         print()
         paragraph("2. Three virtual units log a very short day at level daily.")
@@ -75,7 +76,6 @@ def _walk(store: Study) -> str:
             walker(), store.database, UnitSettings(level="speed"), participant=_WALKER, progress=progress
         )
     summary = write_report(store.session(session_id), store.database.folder / _REPORT)
-    print()
     paragraph(_planted_lag(summary["granger"]))
     return session_id
 
@@ -123,13 +123,13 @@ def _planted_day(summary: Summary) -> Iterator[str]:
         lying = (summary.get("states") or {}).get("lying")
         lain = spans((span["start_s"], span["end_s"]) for span in (lying["segments"] if lying else ()))
         cadence = number(activity["cadence_spm"], ".0f")
-        yield f"{planted} Found: walks at {walks} with {cadence}, and lying at {lain}."
+        yield f"{planted} Found: walks at {walks} with {cadence} steps a minute, and lying at {lain}."
     else:
         yield f"{planted} They were not looked for: {summary['unavailable']['activity']}."
     tremor = summary["nodes"][day.TREMOR_SITE].get("tremor")
     assert tremor  # the wrist was worn throughout
     shares = [
-        f"{of_step['share']:.0%} at {step}"
+        f"{of_step['share']:.0%} from {step}"
         for step, figures in summary["aligned"]["steps"].items()
         if (of_step := figures["nodes"][day.TREMOR_SITE].get("tremor"))
     ]

@@ -7,6 +7,7 @@ import typer
 
 from micromove.cli import common
 from micromove.cli.commands.summary import (
+    SESSION_HELP,
     AlignMinutesOption,
     AlignOption,
     SensorHeightOption,
@@ -19,7 +20,7 @@ from micromove.study.study import Study
 
 
 def report(
-    session: Annotated[str | None, typer.Argument(help="A session's id, the start of it, or 'last'.")] = None,
+    session: Annotated[str | None, typer.Argument(help=SESSION_HELP)] = None,
     participant: Annotated[
         str | None, typer.Option(metavar="ID", help="In place of a session: this person's latest days.")
     ] = None,
@@ -34,7 +35,7 @@ def report(
     study: common.StudyOption = common.DEFAULT_STUDY,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Write a session's figures and methods, or a person's days of wear, to one HTML file.
+    """Write a session's plots, figures and methods, or a person's days of wear, to one HTML file.
 
     \b
     Examples:
@@ -65,8 +66,7 @@ def report(
             align=align,
             align_minutes=align_minutes,
         )
-    for warning in summary["warnings"]:
-        common.say(f"Warning: {warning}")
+    common.say_warnings(summary["warnings"])
     if as_json:
         common.print_json({"session": loaded.id, "file": str(path)})
     else:
@@ -80,8 +80,7 @@ def _report_days(
 
     with Study(study) as store, common.working("Drawing the days"):
         warnings = write_days_report(store, participant, path, days=days, figures=figures)
-    for warning in warnings:
-        common.say(f"Warning: {warning}")
+    common.say_warnings(warnings)
     if as_json:
         common.print_json({"participant": participant, "file": str(path)})
     else:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from micromove.cli import common
-from micromove.cli.common import DEFAULT_STUDY, CsvOption, JsonOption, StudyOption, print_json, say
+from micromove.cli.common import DEFAULT_STUDY, CsvOption, JsonOption, StudyOption, print_json
 from micromove.cli.printing.summary_csv import print_csv
 from micromove.cli.printing.summary_text import print_text
 from micromove.study.study import Study
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from micromove.session.model import Session
 
 
-SessionArgument = Annotated[str, typer.Argument(help="A session's id, the start of it, or 'last'.")]
+SESSION_HELP = "A session's id, the start of it, or 'last'."
 StoredSignalOption = Annotated[
     common.FileSignal | None,
     typer.Option("--signal", help="Take the spikes anew from this signal; it needs level raw."),
@@ -39,7 +39,7 @@ AlignMinutesOption = Annotated[
 
 
 def summary(
-    session: SessionArgument,
+    session: Annotated[str, typer.Argument(help=SESSION_HELP)],
     measures: common.MeasuresOption = None,
     signal: StoredSignalOption = None,
     sensor_height_m: SensorHeightOption = None,
@@ -86,8 +86,7 @@ def check_one_format(as_json: bool, as_csv: bool) -> None:
 
 def print_summary(summary: Summary, *, as_json: bool = False, as_csv: bool = False) -> None:
     """Print the result on stdout and its warnings on stderr."""
-    for warning in summary["warnings"]:
-        say(f"Warning: {warning}")
+    common.say_warnings(summary["warnings"])
     if as_json:
         print_json(summary)
     elif as_csv:

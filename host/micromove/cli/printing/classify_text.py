@@ -9,6 +9,7 @@ _CAUTION = "A research result, not a diagnosis: age, sex or device can also sepa
 
 
 def print_evaluation(result: EvaluationResult) -> None:
+    """Print how well the classifier and its baselines did, and the scores of a small cohort."""
     paragraph(cohort_tables.evaluation_sentence(result))
     print()
     print_table(cohort_tables.performance(result))
@@ -25,15 +26,16 @@ def print_evaluation(result: EvaluationResult) -> None:
 
 
 def print_training(result: TrainingResult) -> None:
+    """Print what the model was trained on, and where it is."""
     paragraph(f"Wrote {result['model']}. {cohort_tables.model_sentence(result)}")
     paragraph(
         "It holds these people's features, so keep it as you keep their data. "
-        "`classify evaluate` with the same "
-        "options says how well it does."
+        "`classify evaluate` with the same options says how well it does."
     )
 
 
 def print_scores(result: ScoresResult) -> None:
+    """Print each person's score from a stored model."""
     _print_people(result)
     paragraph(_CAUTION)
 

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from micromove.cli.printing.layout import paragraph, table
+from micromove.names import counted
 from micromove.report.content import number
 from micromove.summary.schema import Summary
 
 # For each measure taken per node, its columns: heading, key and format.
 _COLUMNS = {
-    "trajectory": [("step", "median_step", ".3f")],
-    "modes": [("dip p", "dip_p", ".2f"), ("exp. share", "exponential_share", ".2f")],
-    "dependence": [("depend. p", "p", ".2g")],
+    "trajectory": [("Gamma step", "median_step", ".3f")],
+    "modes": [("dip p", "dip_p", "#.2g"), ("exp. share", "exponential_share", ".2f")],
+    "dependence": [("depend. p", "p", "#.2g")],
     "entropy": [("binary bits", "binary_bits", ".3f"), ("Gamma bits", "gamma_binned_bits", ".2f")],
     "frequency": [("mean Hz", "mean_hz", ".2f")],
     "intensity": [("mean", "mean", ".3g"), ("SD", "sd", ".3g")],
@@ -44,15 +45,18 @@ def print_extras(summary: Summary) -> None:
 
 
 def _lines(summary: Summary) -> Iterator[str]:
+    from micromove.summary.intensity import BANDS_HZ
+
     for name, node in summary["nodes"].items():
         if result := node.get("bands"):
             source = "axes" if result["axes"] else "signal"
+            # The bands go by their limits, since walking fills the one that is named after rest tremor too.
             sizes = (
-                f"{key[:-4].replace('_', ' ')} {rms:.3g}"
-                for key, rms in result[source].items()
-                if key.endswith("_rms")
+                f"{rms:.3g} from {low_hz:g} to {high_hz:g} Hz"
+                for band, (low_hz, high_hz) in BANDS_HZ.items()
+                if (rms := result[source].get(f"{band}_rms")) is not None
             )
-            yield f"{name}, RMS of the {source} by band: {', '.join(sizes)}."
+            yield f"{name}, RMS of the {source}: {', '.join(sizes)}."
     if network := summary.get("network"):
         flows = [
             f"{key.replace('_', ' ')} GC {network[key]['gc']:.4f}"
@@ -65,7 +69,7 @@ def _lines(summary: Summary) -> Iterator[str]:
         ("With lags in peaks", summary.get("peak_lags")),
     ):
         if result:
-            yield f"{title}: {sum(sum(row) for row in result['edge'])} edge(s)."
+            yield f"{title}: {counted(sum(map(sum, result['edge'])), 'edge')}."
     if dyad := summary.get("dyad"):
         lead = dyad["lead"]
         for person, indexes in dyad["people"].items():
@@ -91,7 +95,7 @@ def _lines(summary: Summary) -> Iterator[str]:
             for value, limit in zip(row, limits, strict=True)
             if value and limit
         ]
-        yield f"Coherence: {sum(is_above) // 2} of {len(is_above) // 2} pairs are above chance."
+        yield f"Coherence is above chance in {sum(is_above) // 2} of {counted(len(is_above) // 2, 'pair')}."
     if result := summary.get("magnetometer"):
         yield (
             f"Magnetometers: cross-correlation {result['correlation']:.3f}, "
@@ -104,11 +108,11 @@ def _lines(summary: Summary) -> Iterator[str]:
         )
     if result := summary.get("intervals"):
         medians = "; ".join(f"{pair} {value * 1000:.1f} ms" for pair, value in result["median_emd_s"].items())
-        yield f"Intervals of {len(result['sources'])} source(s), median EMD: {medians or 'none'}."
+        yield f"Intervals of {counted(len(result['sources']), 'source')}, median EMD: {medians or 'none'}."
     for name in ("whole_body", "lower_body"):
         if centre := (summary.get("positions") or {}).get(name):
             yield (
                 f"Centre of mass, {name.replace('_', ' ')}: {number(centre['mean_speed_mps'], '.2f')} m/s, "
-                f"stride index {number(centre['stride_index_m'], '.2f')} m, over {centre['duration_s']:.1f} "
-                "s."
+                f"stride index {number(centre['stride_index_m'], '.2f')} m, "
+                f"over {centre['duration_s']:.1f} s."
             )

@@ -3,13 +3,22 @@
 import itertools
 from collections import defaultdict
 
-from micromove.cli.printing.layout import SYNTHETIC_NOTICE, counted, paragraph, table
-from micromove.cli.printing.summary_daily import print_daily
+from micromove.cli.printing.layout import SYNTHETIC_NOTICE, paragraph, print_items, table
 from micromove.cli.printing.summary_extras import print_extras
-from micromove.names import listed
-from micromove.report.content import number, started
+from micromove.names import counted, listed
+from micromove.report.content import (
+    index_cells,
+    interval,
+    nsr,
+    nsr_interval,
+    number,
+    p_value,
+    quality_cells,
+    started,
+)
+from micromove.report.daily_tables import daily_items
 from micromove.summary.gyro_table import GYRO_COLUMNS, gyro_rows
-from micromove.summary.schema import Granger, MarkedEvent, NodeFigures, NodeSummary, Summary, TaskSummary
+from micromove.summary.schema import Granger, MarkedEvent, NodeSummary, Summary, TaskSummary
 
 _MOST_EDGES = 12
 _MOST_LISTED = 6
@@ -25,7 +34,9 @@ def print_text(summary: Summary) -> None:
         _indexes(summary["nodes"])
     _edges(summary)
     print_extras(summary)
-    print_daily(summary)
+    if of_the_day := list(daily_items(summary)):
+        print()
+        print_items(of_the_day)
     _days(summary.get("days", {}))
     _tasks(summary["tasks"])
     _markers(summary["markers"])
@@ -72,9 +83,7 @@ def _recording(nodes: dict[str, NodeSummary]) -> None:
     rows = [
         [
             name,
-            number(node["rate_hz"], ".2f"),
-            *(number(node[share], ".1%") for share in ("coverage", "still_share", "clipped_share")),
-            str(len(node["gaps"])),
+            *quality_cells(node),
             *([number(node["sync_error_s"], ".1f", times=1000)] if synced else []),
         ]
         for name, node in nodes.items()
@@ -89,29 +98,15 @@ def _signatures(nodes: dict[str, NodeSummary]) -> None:
     _title("Gamma signature of spike amplitudes (scale = NSR, noise-to-signal ratio)")
     rows = []
     for name, node in nodes.items():
-        cells = ["-"] * 4
-        if gamma := node["gamma"]:
-            cells = [
-                f"{gamma['shape']:.1f}",
-                "{:.1f}-{:.1f}".format(*gamma["shape_ci"]),
-                _nsr(gamma["scale"]),
-                "-".join(map(_nsr, gamma["scale_ci"])),
-            ]
-        rows.append([name, str(node["spikes"]), *cells])
+        gamma = node["gamma"]
+        shape = [f"{gamma['shape']:.1f}", interval(gamma["shape_ci"], ".1f")] if gamma else ["-", "-"]
+        rows.append([name, str(node["spikes"]), *shape, nsr(gamma), nsr_interval(gamma)])
     table(["node", "spikes", "shape", "95% interval", "NSR", "95% interval"], rows)
-
-
-def _nsr(scale: float) -> str:
-    return f"{scale:.5f}" if scale >= 1e-3 else f"{scale:.2e}"
-
-
-def _index_cells(node: NodeFigures) -> list[str]:
-    return [number(node["autonomy"], ".3f"), number(node["control"], ".2f"), number(node["agency"], ".4f")]
 
 
 def _indexes(nodes: dict[str, NodeSummary]) -> None:
     _title("Autonomy (approximate entropy), control (-ln NSR) and agency (their ratio)")
-    rows = [[name, str(node["windows"]), *_index_cells(node)] for name, node in nodes.items()]
+    rows = [[name, str(node["windows"]), *index_cells(node)] for name, node in nodes.items()]
     table(["node", "windows", "autonomy", "control", "agency"], rows)
 
 
@@ -144,7 +139,7 @@ def _edges(summary: Summary) -> None:
                 f"{gc:.4f}",
                 f"{lag_s * 1000:.0f}",
                 f"{force:.3f}",
-                f"{p:.1e}" if p > 1e-99 else "<1e-99",
+                p_value(p),
                 *(number(transfer and transfer[key][source][target], "z.3f") for key in ("raw", "corrected")),
             ]
         )
@@ -174,8 +169,8 @@ def _tasks(tasks: dict[str, TaskSummary]) -> None:
                 name,
                 number(node["coverage"], ".1%"),
                 str(node["spikes"]),
-                _nsr(node["gamma"]["scale"]) if node["gamma"] else "-",
-                *_index_cells(node),
+                nsr(node["gamma"]),
+                *index_cells(node),
             ]
             for name, node in section["nodes"].items()
         ]
@@ -190,8 +185,8 @@ def _days(days: dict[str, TaskSummary]) -> None:
                 day,
                 name,
                 f"{node['coverage'] * section['duration_s'] / 3600:.1f}",
-                _nsr(node["gamma"]["scale"]) if node["gamma"] else "-",
-                *_index_cells(node),
+                nsr(node["gamma"]),
+                *index_cells(node),
             ]
             for day, section in days.items()
             for name, node in section["nodes"].items()
