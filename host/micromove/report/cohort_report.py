@@ -1,6 +1,6 @@
 """Every cohort analysis that a study allows, on one page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, cast
@@ -155,7 +155,7 @@ def _page(request: _Request) -> tuple[Page, ReportResult]:
     page.add(_MISSING, missing)
     page.add(
         "Methods and provenance",
-        _methods(facts, page, is_adjusted=bool(request.adjust) or not request.by),
+        _methods(facts, page, request),
         _provenance(facts),
     )
     return page, {**facts, "warnings": warnings, "findings": findings, "missing": missing}
@@ -224,7 +224,7 @@ _ANALYSES: tuple[tuple[str, Callable[[Page, _Request], Facts], Callable[[Any], s
 )
 
 
-def _methods(facts: Facts, page: Page, *, is_adjusted: bool) -> str:
+def _methods(facts: Facts, page: Page, request: _Request) -> str:
     rates = listed([f"{rate_hz:g}" for rate_hz in facts["nominal_rates_hz"]])
     opening = [
         f"Micro-movement spikes were taken from {facts['signal']} at {rates} Hz by method {facts['method']}, "
@@ -235,13 +235,7 @@ def _methods(facts: Facts, page: Page, *, is_adjusted: bool) -> str:
         "A person's sessions were averaged.",
     ]
     sentences = {
-        "Groups": "Groups and scores were tested by least squares on ranks, "
-        "with the false discovery rate of each kind of test held at 5% (Benjamini-Hochberg)."
-        if is_adjusted
-        else (
-            "Groups were compared by Kruskal-Wallis, Welch and Kolmogorov-Smirnov tests, "
-            "with the false discovery rate of each kind of test held at 5% (Benjamini-Hochberg)."
-        ),
+        "Groups": " ".join(_test_methods(request)),
         "Clusters": (
             "k-means ran on standardised axes with k chosen by silhouette; "
             "clusters were accepted only if they beat 19 simulated single clouds, "
@@ -263,6 +257,21 @@ def _methods(facts: Facts, page: Page, *, is_adjusted: bool) -> str:
     return " ".join(
         opening + [sentence for section, sentence in sentences.items() if page.sections.get(section)]
     )
+
+
+def _test_methods(request: _Request) -> Iterator[str]:
+    if request.by and request.adjust:
+        yield "Groups were compared by least squares on ranks."
+    elif request.by:
+        yield "Groups were compared by Kruskal-Wallis, Welch and Kolmogorov-Smirnov tests."
+    if request.against:
+        yield f"Each figure was set against {request.against} by least squares on ranks."
+    if request.adjust:
+        yield (
+            f"This allowed for {listed(request.adjust, len(request.adjust))}, a numeric covariate as a "
+            "polynomial in its ranks of degree up to 3."
+        )
+    yield "The false discovery rate of each kind of test was held at 5% (Benjamini-Hochberg)."
 
 
 def _provenance(facts: Facts) -> TextTable:
