@@ -7,7 +7,7 @@ import pytest
 import micromove as mm
 from hil.motion import synthetic_day as day
 from hil.motion.synthetic import walker
-from micromove.report import content, session_text
+from micromove.report import cohort_findings, content, session_text
 from micromove.report.day_plots import day_items
 from micromove.report.drawing import matrices
 from micromove.report.group_plots import panels_for
@@ -77,6 +77,13 @@ def test_a_persons_days_leave_out_a_session_that_was_filtered_otherwise(tmp_path
 
     assert "was not filtered as the latest was" in warning
     assert "mobgap" not in (tmp_path / "days.html").read_text(encoding="utf-8")
+
+
+def test_a_classifiers_finding_names_what_else_tells_the_groups_apart():
+    confounds = [{"factor": "device", "flagged": True}, {"factor": "age", "flagged": False}]
+    result = {"auc": 0.9, "auc_ci": [0.7, 0.98], "baselines": {}, "confounds": confounds}
+
+    assert cohort_findings.of_classifier(result).endswith("also differ in device, which could be the cause.")
 
 
 def test_a_small_share_is_not_drawn_bright_and_an_empty_matrix_is_not_drawn():

@@ -1,6 +1,13 @@
 """What a cohort's report opens with: each analysis in a sentence or two."""
 
-from micromove.cohort.schema import ComparisonResult, EvaluationResult, StrataResult, SweepResult, TrackResult
+from micromove.cohort.schema import (
+    ComparisonResult,
+    Confound,
+    EvaluationResult,
+    StrataResult,
+    SweepResult,
+    TrackResult,
+)
 from micromove.cohort.statistics import SIGNIFICANT_Q
 from micromove.names import listed
 from micromove.report.cohort_tables import BASELINES, place
@@ -21,9 +28,12 @@ def of_comparison(result: ComparisonResult) -> str:
         f"{top['measure']} at {place(top)}{f' in {task}' if (task := top['task']) else ''}."
     )
     unadjusted = [test for test in result["confounds"] if test["factor"] not in result["adjusted_for"]]
-    if flagged := [test["factor"].replace("_", " ") for test in unadjusted if test["flagged"]]:
-        text += f" They also differ in {listed(flagged, 8)}, which could be the cause."
-    return text
+    return text + _other_causes(unadjusted)
+
+
+def _other_causes(confounds: list[Confound]) -> str:
+    flagged = [test["factor"].replace("_", " ") for test in confounds if test["flagged"]]
+    return f" The groups also differ in {listed(flagged, 8)}, which could be the cause." if flagged else ""
 
 
 def _kind_between_groups(result: ComparisonResult) -> str:
@@ -59,7 +69,7 @@ def of_sweep(result: SweepResult) -> str:
     """Whether a difference in NSR outlasts the tremor filters."""
     unfiltered, *filtered = (sum(band["differing_nodes"].values()) for band in result["bands"])
     if not unfiltered:
-        return f"No node's NSR is shown to differ from {result['reference']}, even with tremor left in."
+        return f"With no tremor band removed, no node's NSR is shown to differ from {result['reference']}."
     if min(filtered):
         return f"A difference in NSR from {result['reference']} outlasts every tremor band that was removed."
     return f"The difference in NSR from {result['reference']} vanishes once some tremor band is removed."
@@ -94,4 +104,7 @@ def of_classifier(result: EvaluationResult) -> str:
     matched = [
         BASELINES[name] for name, scores in result["baselines"].items() if scores and scores["auc"] >= low
     ]
-    return f"{text} It is not shown to beat {' or '.join(matched)}." if matched and low > 0.5 else text
+    if low <= 0.5:
+        return text
+    text += f" It is not shown to beat {', nor '.join(matched)}." if matched else ""
+    return text + _other_causes(result["confounds"])

@@ -268,8 +268,8 @@ def _test_methods(request: _Request) -> Iterator[str]:
         yield f"Each figure was set against {request.against} by least squares on ranks."
     if request.adjust:
         yield (
-            f"This allowed for {listed(request.adjust, len(request.adjust))}, a numeric covariate as a "
-            "polynomial in its ranks of degree up to 3."
+            f"Those tests allowed for {listed(request.adjust, len(request.adjust))}, with numbers as a "
+            "polynomial in their ranks of degree up to 3. No other analysis was adjusted."
         )
     yield "The false discovery rate of each kind of test was held at 5% (Benjamini-Hochberg)."
 

@@ -187,13 +187,14 @@ def space(result: StrataResult, name: str) -> Items:
         )
     if medians := figures.get("median_distance_sd"):
         by_group = {
-            test["groups"][0]: (test["effect"], test["p"], test["q"]) for test in figures["distance_tests"]
+            test["groups"][0]: (f"{test['effect']:.2f}", p_value(test["p"]), p_value(test["q"]))
+            for test in figures["distance_tests"]
         }
         rows = [
             [
                 group,
                 f"{median:.2f}",
-                *(number(value, ".2g") for value in by_group.get(group, [None] * 3)),
+                *by_group.get(group, ["-"] * 3),
             ]
             for group, median in medians.items()
         ]

@@ -261,7 +261,8 @@ def sweep_plot(result: SweepResult) -> Plot:
         axes.set_yticks(range(counts.shape[0]), [f"{limit:g}" for limit in counts.index])
     reading = (
         f"Each cell counts the nodes ({len(result['nodes'])} in all) whose NSR still differs from "
-        f"{result['reference']} with that band removed from everybody's gyro (q < 0.05)."
+        f"{result['reference']} with that band removed from everybody's gyro. The test is q < 0.05 within "
+        "a band, so a lone cell may be chance."
     )
     return Plot("tremor-sweep", "Tremor sweep", reading, figure)
 

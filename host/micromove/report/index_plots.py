@@ -74,7 +74,7 @@ def score_plot(comparison: Comparison) -> Plot | None:
         scatter_groups(axes, rows["score"], rows["value"], rows["group"], names)
         where = ", ".join(filter(None, [place(test), test["task"]]))
         axes.set(
-            title=f"{short(where, 30)}\nrho {test['effect']:.2f}, q {test['q']:.2g}",
+            title=f"{short(where, 30)}\npartial rho {test['effect']:.2f}, q {test['q']:.2g}",
             ylabel=short(test["measure"]),
         )
     add_legend(figure, names)
