@@ -88,3 +88,9 @@ def test_a_confound_advises_only_what_was_not_done_yet(factor, flag):
     tested = [{"factor": factor, "auc": 0.9, "p": 0.001, "flagged": True, "detail": ""}]
     assert flag in confound_warnings(tested, UNPREPARED)[0]
     assert flag not in confound_warnings(tested, {"low_pass_hz": 12, "removes_bias": True})[0]
+
+
+def test_a_confound_that_is_adjusted_for_says_so():
+    tested = [{"factor": "age", "auc": 0.9, "p": 0.001, "flagged": True, "detail": ""}]
+    assert "--adjust age" in confound_warnings(tested, UNPREPARED, ["sex"])[0]
+    assert "adjusted tests allow for it" in confound_warnings(tested, UNPREPARED, ["Age"])[0]

@@ -163,7 +163,7 @@ def comparison_of(
         "adjusted_for": list(adjust),
         "groups": dict(sorted(Counter(groups.values()).items())),
         "measures": list(measures),
-        "confounds": confounds(cohort, groups),
+        "confounds": confounds(cohort, groups, adjust),
         "equal_lengths_s": figures.lengths and figures.lengths.seconds,
         "on_equal_lengths": sorted(filter(depends_on_length, figures.by_session["measure"].unique())),
         "descriptives": described.reset_index().to_dict("records"),

@@ -21,13 +21,16 @@ _NUMERIC = ("age", "rate", "original_rate", "length", *TRAITS.values())
 DEVICE_COLUMNS = ("device", "sensor", "device_type", "sensor_type", "hardware")
 
 
-def confounds(cohort: Cohort, groups: Mapping[str, str]) -> list[Confound]:
-    """Test each factor that varies between the people, and warn about each that predicts the group."""
+def confounds(cohort: Cohort, groups: Mapping[str, str], adjusted: Collection[str] = ()) -> list[Confound]:
+    """Test each factor that varies between the people, and warn about each that predicts the group.
+
+    `adjusted` names the attributes that the caller's tests allow for.
+    """
     cohort.require_one_preparation(groups)
     tested = [
         test for factor, values in _factors(cohort, groups) if (test := confound(factor, values, groups))
     ]
-    cohort.warn(*confound_warnings(tested, cohort.used_by(groups)[0]["preparation"]))
+    cohort.warn(*confound_warnings(tested, cohort.used_by(groups)[0]["preparation"], adjusted))
     return tested
 
 
@@ -59,18 +62,23 @@ def confound(factor: str, values: Mapping[str, Any], groups: Mapping[str, str]) 
     return {"factor": factor, "auc": auc, "p": float(p), "flagged": bool(p < WARNING_P), "detail": detail}
 
 
-def confound_warnings(tested: list[Confound], preparation: Preparation) -> list[str]:
+def confound_warnings(
+    tested: list[Confound], preparation: Preparation, adjusted: Collection[str] = ()
+) -> list[str]:
     """A sentence for each flagged factor."""
     return [
         f"Confound: {(name := test['factor'].replace('_', ' '))} alone predicts the label, "
         f"with AUC {test['auc']:.2f} and p = {test['p']:.1g} ({test['detail']}). "
-        f"A difference between the groups may be one of {name}.{_advice(test['factor'], preparation)}"
+        "A difference between the groups may be one of "
+        f"{name}.{_advice(test['factor'], preparation, adjusted)}"
         for test in tested
         if test["flagged"]
     ]
 
 
-def _advice(factor: str, preparation: Preparation) -> str:
+def _advice(factor: str, preparation: Preparation, adjusted: Collection[str]) -> str:
+    if factor in (name.strip().casefold() for name in adjusted):
+        return " The adjusted tests allow for it."
     if factor in ("age", "sex", "length"):
         return f" `cohort compare --adjust {factor}` allows for it."
     if factor == "sensor_bias":

@@ -1,7 +1,8 @@
 """A study's people and sessions as one analysis sees them, and what it has to say about them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
 from micromove.cohort.by_state import InState
@@ -159,21 +160,31 @@ class Cohort:
         job = Job(self.database.folder.resolve(), measure, parameters, code_version())
         cache = Cache(self.database, job)
         rows = [row for row in self.sessions_of(people) if row["id"] not in self._failed]
-        self._compute(job, cache, [row["id"] for row in rows if not cache.has(row["id"])])
-        for row in rows:
-            if row["id"] in self._failed:
-                continue
-            if (result := cache.read(row["id"])) is None:
-                self._compute(job, cache, [row["id"]])
-                result = cache.read(row["id"])
-            if result is not None:
-                self._used[row["id"]] = {**row, **result["facts"]}
-                yield self._used[row["id"]], result["value"]
+        missing = dict.fromkeys(row["id"] for row in rows if not cache.has(row["id"]))
+        # Each is passed on as soon as it is there, so that the caller works while the others are measured.
+        with closing(self._computed_ids(job, cache, list(missing))) as finished:
+            for row in rows:
+                while row["id"] in missing:
+                    del missing[next(finished)]
+                if not missing:
+                    next(finished, None)  # ends the progress bar
+                if result := self._read(job, cache, row["id"]):
+                    self._used[row["id"]] = {**row, **result["facts"]}
+                    yield self._used[row["id"]], result["value"]
         if all(row["id"] in self._failed for row in rows):
             reason = next(iter(self._failed.values()), "These people have none.")
             raise StudyError(f"No session could be measured. {reason}")
 
-    def _compute(self, job: Job, cache: Cache, ids: list[str]) -> None:
+    def _read(self, job: Job, cache: Cache, session_id: str) -> Any:
+        """A session's result, measured again if its file is damaged. None if the session failed."""
+        if session_id in self._failed:
+            return None
+        if (result := cache.read(session_id)) is None and list(self._computed_ids(job, cache, [session_id])):
+            result = cache.read(session_id)
+        return result
+
+    def _computed_ids(self, job: Job, cache: Cache, ids: list[str]) -> Generator[str, None, None]:
+        """Measure these sessions into the cache, and name each when it is done or has failed."""
         if not ids:
             return
         outcomes = (
@@ -185,6 +196,7 @@ class Cohort:
             else:
                 cache.write(outcome.session, outcome.text)
                 self._computed.add(outcome.session)
+            yield outcome.session
 
     def facts(self) -> Facts:
         """The keys that every result opens with. Ask for it last, when all warnings are in."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -86,7 +87,13 @@ def run_here(job: Job, session_ids: Sequence[str], processes: int | None) -> Ite
         processes = -1 if len(session_ids) >= _LEAST_FOR_PROCESSES else 1
     try:
         pool = Parallel(processes, return_as="generator_unordered")
-        yield from pool(delayed(run_one)(job, session_id) for session_id in session_ids)
+        outcomes = pool(delayed(run_one)(job, session_id) for session_id in session_ids)
+        try:
+            for outcome in outcomes:  # noqa: UP028 - `yield from` would close it outside the filter below
+                yield outcome
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib warns if the caller stops early
+                outcomes.close()
     except BrokenExecutor as error:
         raise InputError(
             "A worker was killed, most likely for lack of memory: run it again with --jobs 1. "

@@ -107,6 +107,6 @@ def lagged_products(values: Reals, max_lag: int) -> Floats:
     padded[..., :samples] = values
     later = overlapping(padded, size, block)
     order = (values.ndim, *range(values.ndim))  # frequency first
-    sources = np.ascontiguousarray(fft.rfft(later[..., :block], size).transpose(order)).conj()
+    sources = np.conjugate(fft.rfft(later[..., :block], size).transpose(order), order="C")
     targets = np.ascontiguousarray(fft.rfft(later).transpose(order).swapaxes(-1, -2))
     return np.asarray(fft.irfft(sources @ targets, size, axis=0)[: max_lag + 1], dtype=np.float64)

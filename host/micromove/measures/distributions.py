@@ -96,9 +96,9 @@ def spike_entropies(amplitudes: ArrayLike, samples: int) -> Entropies:
     if samples < spikes:
         raise InputError(f"samples is {samples}, for {spikes} spikes: pass the length of their train.")
     differential = shape + math.log(scale) + math.lgamma(shape) + (1 - shape) * float(digamma(shape))
-    counts = np.unique(values // AMPLITUDE_BIN, return_counts=True)[1]
+    counts = np.bincount((values // AMPLITUDE_BIN).astype(np.int64)).tolist()
     binary, binned = entropy_bits([spikes, samples - spikes]), entropy_bits(counts)
-    product = entropy_bits(np.append(counts, samples - spikes))
+    product = entropy_bits([*counts, samples - spikes])
     return Entropies(binary, differential / math.log(2), binned, product, binary + binned - product)
 
 
@@ -127,12 +127,11 @@ def histogram_distances(counts: Floats, bin_width: float) -> Floats:
     return np.asarray(cdist(cumulative, cumulative, "cityblock") * bin_width)
 
 
-def entropy_bits(counts: ArrayLike) -> float:
+def entropy_bits(counts: Iterable[int]) -> float:
     """The entropy of a histogram, in bits."""
-    filled = np.asarray(counts)
-    filled = filled[filled > 0]
-    shares = filled / filled.sum()
-    return float(-shares @ np.log2(shares))
+    filled = [count for count in counts if count > 0]
+    total = sum(filled)
+    return 0.0 - sum(count / total * math.log2(count / total) for count in filled)
 
 
 def _at_least(amplitudes: ArrayLike, least: int, what: str) -> Floats:

@@ -26,16 +26,18 @@ class GyroTraits:
 
 def gyro_traits(seconds: Floats, rate_hz: float) -> GyroTraits:
     """Estimate them from `seconds[second, sample, axis]` in deg/s. A second with a NaN is passed over."""
-    means = seconds.mean(axis=1)
-    offsets = seconds - means[:, None]
-    sds = np.sqrt((offsets * offsets).mean(axis=1).max(axis=1))
+    by_axis = np.ascontiguousarray(seconds.transpose(0, 2, 1))
+    means = by_axis.mean(axis=2)
+    offsets = by_axis - means[:, :, None]
+    sds = np.sqrt(np.vecdot(offsets, offsets).max(axis=1) / seconds.shape[1])
     at_rest = means[(sds < _REST_SD_DPS) & (np.linalg.norm(means, axis=1) < _MOST_BIAS_DPS)]
     bias_dps = tuple(np.median(at_rest, axis=0).tolist()) if len(at_rest) >= _LEAST_SECONDS else None
     quiet = offsets[(sds > 0) & (sds < _QUIET_SD_DPS)]
     if len(quiet) < _LEAST_SECONDS or seconds.shape[1] < 20:
         return GyroTraits(None, None, bias_dps)
     taper = np.hanning(seconds.shape[1] + 1)[:-1]
-    powers = (np.abs(np.fft.rfft(quiet * taper[:, None], axis=1)) ** 2).mean(axis=2) / (taper @ taper)
+    transforms = np.fft.rfft(quiet * taper)
+    powers = (transforms.real**2 + transforms.imag**2).mean(axis=1) / (taper @ taper)
     shares = np.fft.rfftfreq(seconds.shape[1])
     # They are chosen by the lower frequencies, so that the choice does not pick out low noise.
     movement = powers[:, shares < _REFERENCE_BAND[0]].sum(axis=1)

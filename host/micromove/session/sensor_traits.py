@@ -8,7 +8,6 @@ from micromove.measures.sensor import GyroTraits, gyro_traits
 from micromove.session.axes import JOINT_SIGNALS
 from micromove.session.model import Node, Session
 
-NO_TRAITS = "it needs the gyro's axes, with a few seconds of rest in them"
 _MOST_STEPS = 40
 _STEP_S = 30
 
@@ -23,6 +22,13 @@ def sensor_traits(session: Session, name: str) -> dict[str, float | None]:
         "bandwidth_hz": traits.bandwidth_hz,
         "bias_dps": math.hypot(*traits.bias_dps) if traits.bias_dps else None,
     }
+
+
+def why_no_traits(session: Session) -> str:
+    """The reason for a trait that is None."""
+    if session.signal in JOINT_SIGNALS:
+        return "a joint is no single sensor"
+    return "it needs the gyro's axes, with a few seconds of rest in them"
 
 
 def traits_of(node: Node, rate_hz: float) -> GyroTraits:

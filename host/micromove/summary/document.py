@@ -24,7 +24,7 @@ from micromove.session.pairing import (
 from micromove.session.parts import local_days
 from micromove.session.preparation import resample_hz_of
 from micromove.session.samples import span_total
-from micromove.session.sensor_traits import NO_TRAITS, sensor_traits
+from micromove.session.sensor_traits import sensor_traits, why_no_traits
 from micromove.session.shares import during
 from micromove.session.states import timeline_of
 from micromove.summary.alignment import STEPS, Alignment
@@ -144,7 +144,9 @@ def document_of(
         whole["nodes"][name] |= _node_facts(node, section.measured(name))
         whole["nodes"][name]["sensor"] = traits = sensor_traits(session, name)
         unavailable |= {
-            f"nodes.{name}.sensor.{key}": NO_TRAITS for key, value in traits.items() if value is None
+            f"nodes.{name}.sensor.{key}": why_no_traits(session)
+            for key, value in traits.items()
+            if value is None
         }
     rates_hz = [node["rate_hz"] for node in whole["nodes"].values() if node["rate_hz"] is not None]
     if not rates_hz:

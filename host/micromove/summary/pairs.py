@@ -40,6 +40,8 @@ def pair_figures(
                 reasons[key] = _TOO_LITTLE[key] if same_clock.any() else NO_CLOCK
             continue
         missing = (np.array(matrices[counted]) == 0) & ~np.eye(len(names), dtype=bool)
+        if not missing.any():
+            continue
         alone = (missing & missing.T).sum(axis=1) == len(names) - 1
         for node in np.flatnonzero(alone):
             fallback = _TOO_LITTLE[key] if same_clock[node].any() else NO_CLOCK
@@ -65,6 +67,7 @@ def granger_figures(names: list[str], epochs: Sequence[Epoch]) -> Granger | None
     median_p = median_over_epochs(p)
     edge = median_p < EDGE_P
     shown = edge & (p < EDGE_P)  # where a segment has no edge, its best lag is noise
+    loops = zip(*(edge & edge.T).nonzero(), strict=True)
     return {
         "nodes": names,
         "gc": _listed(median_over_epochs(gc)),
@@ -75,7 +78,7 @@ def granger_figures(names: list[str], epochs: Sequence[Epoch]) -> Granger | None
         "simultaneous": (median_over_epochs(simultaneous) > 0.5).tolist(),
         "edge_share": _listed(_per(np.sum(p < EDGE_P, axis=0), segments)),
         "segments": segments.tolist(),
-        "feedback_loops": [[names[one], names[other]] for one, other in np.argwhere(np.triu(edge & edge.T))],
+        "feedback_loops": [[names[one], names[other]] for one, other in loops if one < other],
     }
 
 

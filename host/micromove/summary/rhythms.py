@@ -14,6 +14,7 @@ from micromove.summary.pairs import median_over_epochs
 from micromove.summary.section import Section
 
 _CHANCE_FRAMES_APART = 2
+_CLUSTERING_EDGES = np.linspace(0, 1, 11)[1:-1]  # between ten bins
 
 
 def synchrony(section: Section) -> dict[str, Any]:
@@ -43,7 +44,9 @@ def synchrony(section: Section) -> dict[str, Any]:
         "clustering": dict(zip(names, networks.clustering.mean(axis=0), strict=True)),
         "modules": networks.modules.mean(),
         "degree_counts": np.bincount(networks.degree.ravel(), minlength=len(names)),
-        "clustering_counts": np.histogram(networks.clustering, 10, (0, 1))[0],
+        "clustering_counts": np.bincount(
+            _CLUSTERING_EDGES.searchsorted(networks.clustering.ravel(), side="right"), minlength=10
+        ),
         "module_counts": np.bincount(networks.modules, minlength=len(names) + 1),
         "shared_module": networks.shared_module,
         "synergies": [[names[at] for at in group] for group in networks.synergies],

@@ -1,9 +1,8 @@
 """A summary's figures one by one, for tidy tables."""
 
-import csv
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple, TextIO
 
 from micromove.names import spreadsheet_text
@@ -15,6 +14,8 @@ _PAIR_FIGURES = {
     "granger": ("gc", "lag_s", "p", "force", "edge", "simultaneous", "edge_share", "segments"),
     "transfer_entropy": ("raw", "corrected", "windows"),
 }
+
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 _Figure = tuple[str, str, str, Any, list[str]]  # node, target, measure, value, keys its reason may be under
 
@@ -127,18 +128,19 @@ def _pair_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
 
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a table as CSV that a spreadsheet can open without running any of its text."""
-    writer = csv.writer(file, lineterminator="\n")
-    text = lru_cache(maxsize=4096)(spreadsheet_text)  # a large table repeats the same few words
-    writer.writerows(
-        [
-            text(cell)
-            if isinstance(cell, str)
-            else "true"
-            if cell is True
-            else "false"
-            if cell is False
-            else cell
-            for cell in row
-        ]
-        for row in itertools.chain([header], rows)
-    )
+    cells = _Cells()
+    file.writelines(",".join(map(cells.__getitem__, row)) + "\n" for row in itertools.chain([header], rows))
+
+
+class _Cells(dict[object, str]):
+    """Each value as a cell of CSV. Text is quoted only once, since a large table repeats the same words."""
+
+    def __missing__(self, value: object) -> str:
+        if value is None:
+            self[value] = ""
+        elif isinstance(value, str):
+            text = spreadsheet_text(value)
+            self[value] = '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+        else:
+            return str(value).lower() if isinstance(value, bool) else str(value)
+        return self[value]

@@ -1,6 +1,6 @@
 """More figures of one node's spikes."""
 
-from dataclasses import asdict
+import statistics
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from micromove.measures import distributions
 from micromove.measures.arrays import thinned
 from micromove.measures.dependence import Versions, dependence_test, joint_histogram, versions_of
 from micromove.measures.windows import window_samples
-from micromove.session.axes import RATES_OF_CHANGE, SENSOR_OF_SIGNAL
+from micromove.session.axes import RATES_OF_CHANGE, SENSOR_OF_SIGNAL, is_whole
 from micromove.session.model import Session
 from micromove.summary.section import MOST_SPIKES, Pieces, Section, as_reason
 
@@ -25,7 +25,7 @@ _MOST_WINDOWS = 6000  # about 12 hours
 def trajectory(section: Section, name: str) -> dict[str, Any]:
     """The node's course on the Gamma plane."""
     course = distributions.gamma_trajectory(piece.spikes.amplitude for piece in section.spike_pieces(name))
-    return {**vars(course), "median_step": np.median(course.steps)}
+    return {**vars(course), "median_step": statistics.median(course.steps.tolist())}
 
 
 def modes(section: Section, name: str) -> distributions.Modes:
@@ -69,7 +69,9 @@ def _versions(session: Session, pieces: Pieces) -> Versions:
                 axes += [run.axes[sensor][rows], np.zeros((1, 3))]
     signal, joined = np.concatenate([[], *signals]), np.concatenate([np.empty((0, 3)), *axes])
     is_derivative = session.signal in RATES_OF_CHANGE
-    is_norm = len(joined) == len(signal) and not (is_derivative or np.isnan(joined[~np.isnan(signal)]).any())
+    is_norm = len(joined) == len(signal) and not (
+        is_derivative or (~is_whole(joined) & ~np.isnan(signal)).any()
+    )
     return versions_of(signal, joined if is_norm else None, method=session.method)
 
 
@@ -79,7 +81,7 @@ def entropy(section: Section, name: str) -> dict[str, Any]:
     amplitudes = section.amplitudes(name)
     spikes = sum(len(piece.times_s) for piece in section.spike_pieces(name))
     samples = round(moving * len(amplitudes) / max(spikes, 1))  # thinned along with the spikes
-    whole = asdict(distributions.spike_entropies(amplitudes, samples)) | {"note": _DEFICIT_NOTE}
+    whole = vars(distributions.spike_entropies(amplitudes, samples)) | {"note": _DEFICIT_NOTE}
     size = window_samples(section.session.nominal_rate_hz)
     placed = [(item.track.store, window) for item in section.measured(name) for window in item.windows]
     placed *= len(placed) >= distributions.LEAST_WINDOWS
