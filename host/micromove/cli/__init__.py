@@ -24,7 +24,7 @@ from micromove.cli.commands import (
     study,
     summary,
 )
-from micromove.cli.common import say
+from micromove.cli.console import say
 from micromove.errors import MicromoveError
 from micromove.logs import log_quietly, log_to_terminal
 from micromove.public import inside_micromove

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import console
 from micromove.cli.printing.layout import SYNTHETIC_NOTICE, paragraph
 from micromove.cohort.schema import Facts
 from micromove.report.cohort_tables import state_sentence
@@ -73,15 +73,15 @@ def open_cohort(
 
     with Study(study) as store:
         yield Cohort(
-            store, jobs=jobs, scheduler=scheduler, progress=common.with_progress, state=state and str(state)
+            store, jobs=jobs, scheduler=scheduler, progress=console.with_progress, state=state and str(state)
         )
 
 
 def print_result(result: _Result, print_text: Callable[[_Result], None], *, as_json: bool = False) -> None:
     """Print the result on stdout and its warnings on stderr."""
-    common.say_warnings(result["warnings"])
+    console.say_warnings(result["warnings"])
     if as_json:
-        common.print_json(result)
+        console.print_json(result)
         return
     if result["synthetic"]:
         paragraph(SYNTHETIC_NOTICE)

@@ -19,7 +19,7 @@ from micromove.public import public, warn_script
 MIN_RETESTED = 5
 _ONE_VISIT = (
     "give each visit its own `session` in the manifest, "
-    "or use --tasks-as-visits if they were imported as tasks"
+    "or track with --tasks-as-visits if they were imported as tasks"
 )
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.commands.summary import SensorHeightOption, check_one_format, print_summary
 
 
@@ -60,7 +60,7 @@ def analyze(
         still_span_dps=still_span_dps,
     )
     session = with_sensor_height(common.read_files(paths, options), sensor_height_m)
-    with common.working("Measuring"):
+    with console.working("Measuring"):
         if report:
             from micromove.report.session_report import write_report
 
@@ -68,5 +68,5 @@ def analyze(
         else:
             document = summarize(session, measures or ())
     if report:
-        common.say(f"Wrote {report}.")
+        console.say(f"Wrote {report}.")
     print_summary(document, as_json=as_json, as_csv=as_csv)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.cohort_options import (
     Features,
     FeaturesOption,
@@ -105,14 +105,14 @@ def table(
         else:
             write_rows(sys.stdout, header, rows)
         facts = cohort.facts()
-    common.say_warnings(facts["warnings"])
+    console.say_warnings(facts["warnings"])
     if as_json:
-        common.print_json({**facts, **added})
+        console.print_json({**facts, **added})
     done = (
         f"{counted(facts['sessions'], 'session')}: {facts['computed']} computed, "
         f"{facts['cached']} from the cache."
     )
-    common.say(f"Wrote {out}, with {done}" if out else done)
+    console.say(f"Wrote {out}, with {done}" if out else done)
 
 
 @app.command()
@@ -281,9 +281,9 @@ def report(
             adjust=adjust or (),
             figures=figures,
         )
-    common.say_warnings(facts["warnings"])
+    console.say_warnings(facts["warnings"])
     if as_json:
-        common.print_json({**facts, "file": str(out)})
+        console.print_json({**facts, "file": str(out)})
     else:
         print_items([*[SYNTHETIC_NOTICE] * facts["synthetic"], *facts["findings"], f"Wrote {out}."])
 

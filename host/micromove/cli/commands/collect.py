@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph, size, table
 from micromove.cli.units import radio
 from micromove.errors import MicromoveError
@@ -56,7 +56,7 @@ def collect(
         _send_to_outbox(store)
     sessions, rows = collected.sessions, collected.units
     if as_json:
-        common.print_json({"sessions": sessions, "units": rows})
+        console.print_json({"sessions": sessions, "units": rows})
     else:
         print_outcomes(rows)
         paragraph(f"New data in session {', '.join(sessions)}." if sessions else "There was nothing new.")
@@ -73,7 +73,7 @@ def _send_to_outbox(store: Study) -> None:
     try:
         send(store.database, time.time())
     except MicromoveError as error:
-        common.say(f"Warning: {error}")
+        console.say(f"Warning: {error}")
 
 
 def print_outcomes(rows: list[UnitOutcome]) -> None:

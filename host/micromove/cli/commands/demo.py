@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import console
 from micromove.cli.printing.layout import paragraph
 from micromove.report.content import number
 from micromove.study.study import Study
@@ -71,7 +71,7 @@ def _walk(store: Study) -> str:
     from micromove.report.session_report import write_report
     from micromove.study.sessions.recordings import UnitSettings
 
-    with common.stages() as progress:
+    with console.stages() as progress:
         session_id = replay(
             walker(), store.database, UnitSettings(level="speed"), participant=_WALKER, progress=progress
         )
@@ -98,7 +98,7 @@ def _day(store: Study) -> None:
     from micromove.report.session_report import write_report
     from micromove.study.sessions.recordings import UnitSettings
 
-    with common.stages() as progress:
+    with console.stages() as progress:
         session_id = replay(
             short_day(), store.database, UnitSettings("daily"), participant="synthetic-day", progress=progress
         )

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph
 from micromove.names import counted
 from micromove.study.study import Study
@@ -61,17 +61,17 @@ def export(
     from micromove.study.outbox.trust import recipient_of
     from micromove.study.upkeep.exporting import export as export_study
 
-    with Study(study) as store, common.stages() as progress:
+    with Study(study) as store, console.stages() as progress:
         target, chosen = (bundle, "bundle") if bundle else (out, str(form))
         recipient = recipient_of(store.database) if encrypt else None
         exported = export_study(
             store.database, target, chosen, sessions or [], participants or [], progress, recipient=recipient
         )
     for warning in exported.warnings:
-        common.say(f"Warning: {warning}")
+        console.say(f"Warning: {warning}")
     if as_json:
         files = [*map(str, exported.files)]
-        common.print_json({"files": files, "sessions": exported.sessions, "warnings": exported.warnings})
+        console.print_json({"files": files, "sessions": exported.sessions, "warnings": exported.warnings})
     else:
         note = f"It holds {counted(len(exported.files), 'file')}."
         note = f"It holds no keys, and is {'' if encrypt else 'not '}encrypted." if bundle else note

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph
 from micromove.cli.units import radio
 from micromove.cli.units.next_step import command_line
@@ -65,9 +65,9 @@ def home(
         if kit:
             from micromove.devices.kit import install_kit
 
-            household = install_kit(kit, store.database, common.passphrase(), replace_household=replace)
+            household = install_kit(kit, store.database, console.passphrase(), replace_household=replace)
             for warning in household.warnings:
-                common.say(f"Warning: {warning}")
+                console.say(f"Warning: {warning}")
             paragraph(
                 f"This computer now collects from {counted(len(household.units), 'unit')}, into {study}."
             )
@@ -75,7 +75,7 @@ def home(
             from micromove.study.outbox.sending import set_outbox
 
             set_outbox(study, outbox)
-            common.say(f"New data goes to {outbox} every hour." if outbox else "Nothing is sent any more.")
+            console.say(f"New data goes to {outbox} every hour." if outbox else "Nothing is sent any more.")
         if install:
             from micromove.home import autostart
 
@@ -128,9 +128,9 @@ async def _serve(near: Surroundings, port: int, no_open: bool) -> None:
     from micromove.protocols.protocol import offered_protocols
 
     protocols = offered_protocols(
-        near.recordings.database.folder, lambda error: common.say(f"Warning: {error}")
+        near.recordings.database.folder, lambda error: console.say(f"Warning: {error}")
     )
-    buttons = offered_diary(near.recordings.database.folder, lambda error: common.say(f"Warning: {error}"))
+    buttons = offered_diary(near.recordings.database.folder, lambda error: console.say(f"Warning: {error}"))
     station = Station(
         near.recordings,
         near.adapters,
@@ -138,7 +138,7 @@ async def _serve(near: Surroundings, port: int, no_open: bool) -> None:
         protocols,
         synthetic=near.virtual,
         diary_buttons=buttons or (EXAMPLE if near.virtual else ()),
-        on_error=common.say,
+        on_error=console.say,
     )
     with interruptions() as interrupted:
         async with serving(station, port) as address:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph
 from micromove.names import counted
 from micromove.study.study import Study
@@ -68,7 +68,7 @@ def import_files(
         remove_bias=remove_bias,
         still_span_dps=still_span_dps,
     )
-    with Study(study) as store, common.stages() as progress:
+    with Study(study) as store, console.stages() as progress:
         if manifest:
             result = file_imports.import_manifest(store.database, manifest, options, progress)
         elif participants:
@@ -79,10 +79,10 @@ def import_files(
             )
     imported, warnings = result.sessions, result.warnings
     for warning in warnings:
-        common.say(f"Warning: {warning}")
+        console.say(f"Warning: {warning}")
     if as_json:
         rows = [{"id": item.id, "participants": item.participants, "new": item.new} for item in imported]
-        common.print_json({"sessions": rows, "warnings": warnings})
+        console.print_json({"sessions": rows, "warnings": warnings})
     else:
         paragraph(_outcome(imported, len(result.participants), study))
         if imported:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph, table
 from micromove.names import listed
 
@@ -36,16 +36,16 @@ def inspect(
     from micromove.formats.inspection import inspect_paths
 
     options = common.read_options(column_map, rate_hz=rate_hz, gyro_unit=gyro_unit, zone=zone)
-    with common.stages() as progress:
+    with console.stages() as progress:
         files = inspect_paths(paths, options, progress)
     if as_json:
-        common.print_json({"files": files})
+        console.print_json({"files": files})
     for at, facts in enumerate(() if as_json else files):
         if at:
             print()
         _print_file(facts)
     if not any(facts["sensors"] for facts in files):
-        common.say("Error: no sensor was recognised.")
+        console.say("Error: no sensor was recognised.")
         raise typer.Exit(1)
 
 

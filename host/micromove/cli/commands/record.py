@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.commands.collect import print_outcomes
 from micromove.cli.printing.layout import paragraph
 from micromove.cli.units import radio
@@ -100,7 +100,7 @@ def record(
         )
     session, rows = recorded.session, recorded.units
     if as_json:
-        common.print_json({"session": session, "units": rows})
+        console.print_json({"session": session, "units": rows})
     elif leave:
         started = sum(row["outcome"] == "complete" for row in rows)
         paragraph(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.commands.summary import SensorHeightOption, check_one_format, print_summary
 from micromove.study.study import Study
 
@@ -55,7 +55,7 @@ def replay(
     source = with_sensor_height(common.read_files(paths, options), sensor_height_m)
     settings = UnitSettings(level, unit_rate_hz, method, signal, still_span_dps)
     with Study(study) as store:
-        with common.stages() as progress:
+        with console.stages() as progress:
             session_id = replay_on_rig(
                 source,
                 store.database,
@@ -66,6 +66,6 @@ def replay(
                 through_chip=chip,
                 progress=progress,
             )
-        common.say(f"Stored session {session_id} in {study}.")
+        console.say(f"Stored session {session_id} in {study}.")
         session = store.session(session_id)
     print_summary(summarize(session, measures or ()), as_json=as_json, as_csv=as_csv)

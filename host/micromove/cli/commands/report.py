@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.commands.summary import (
     SESSION_HELP,
     AlignMinutesOption,
@@ -56,7 +56,7 @@ def report(
 
     loaded = with_sensor_height(stored_session(study, session), sensor_height_m)
     path = out or Path(f"report-{loaded.id}.html")
-    with common.working("Drawing the report"):
+    with console.working("Drawing the report"):
         summary = write_report(
             loaded,
             path,
@@ -66,9 +66,9 @@ def report(
             align=align,
             align_minutes=align_minutes,
         )
-    common.say_warnings(summary["warnings"])
+    console.say_warnings(summary["warnings"])
     if as_json:
-        common.print_json({"session": loaded.id, "file": str(path)})
+        console.print_json({"session": loaded.id, "file": str(path)})
     else:
         paragraph(f"Wrote {path}.")
 
@@ -78,10 +78,10 @@ def _report_days(
 ) -> None:
     from micromove.report.days_report import write_days_report
 
-    with Study(study) as store, common.working("Drawing the days"):
+    with Study(study) as store, console.working("Drawing the days"):
         warnings = write_days_report(store, participant, path, days=days, figures=figures)
-    common.say_warnings(warnings)
+    console.say_warnings(warnings)
     if as_json:
-        common.print_json({"participant": participant, "file": str(path)})
+        console.print_json({"participant": participant, "file": str(path)})
     else:
         paragraph(f"Wrote {path}.")

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption, print_json
+from micromove.cli.common import DEFAULT_STUDY, JsonOption, StudyOption
+from micromove.cli.console import print_json
 from micromove.cli.printing.layout import paragraph, table
 from micromove.names import counted
 from micromove.report.content import number

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import SYNTHETIC_NOTICE, paragraph, print_items
 from micromove.errors import InputError, MicromoveError
 from micromove.names import counted, listed
@@ -32,12 +32,12 @@ def check_study(study: common.StudyOption = common.DEFAULT_STUDY, as_json: commo
     if not any(study.glob("signals/*.npz")):  # with these, a missing database is damage
         common.require_study(study)
     try:
-        with Study(study) as store, common.stages() as progress:
+        with Study(study) as store, console.stages() as progress:
             result = check(store.database, progress)
     except DamagedStudyError as error:
         result = Findings(problems=[str(error)])
     if as_json:
-        common.print_json({"ok": result.ok, **vars(result)})
+        console.print_json({"ok": result.ok, **vars(result)})
     else:
         for line in (*result.problems, *result.notes):
             paragraph(f"- {line}", hanging="  ")
@@ -71,22 +71,22 @@ def merge_studies(
     with Study(study) as store:
         for source in sources:
             try:
-                with common.stages() as progress:
+                with console.stages() as progress:
                     merged = take_in(store.database, source, partial(progress, f"Merging {source.name}"))
             except MicromoveError as error:  # one home's bad copy must not hold up the others
-                common.say(f"Error: {error}")
+                console.say(f"Error: {error}")
                 rows.append({"source": str(source), "error": str(error)})
                 continue
             rows.append({"source": str(source), "error": None, **vars(merged)})
             for warning in merged.warnings:
-                common.say(f"Warning: {source}: {warning}")
+                console.say(f"Warning: {source}: {warning}")
             if not as_json:
                 paragraph(
                     f"{source}: {counted(merged.sessions, 'new session')}, "
                     f"{counted(merged.blocks, 'new block')}."
                 )
     if as_json:
-        common.print_json({"sources": rows})
+        console.print_json({"sources": rows})
     if any(row["error"] for row in rows):
         raise typer.Exit(1)
 
@@ -123,7 +123,7 @@ def forget_participant(
             typer.confirm(f"Remove {what} for good?", abort=True, err=True)
         traces = forget(store.database, participant, remove_texts or ())
     if as_json:
-        common.print_json(asdict(traces))
+        console.print_json(asdict(traces))
         return
     paragraph(f"Removed {what}.")
     for old, new in traces.rewritten.items():
@@ -171,7 +171,7 @@ def show_status(
     if report:
         tables.write_status_page(status, check_output(report))
     if as_json:
-        common.print_json(status)
+        console.print_json(status)
     elif not status["participants"]:
         paragraph("Nobody has a unit yet: run `micromove device provision` and `micromove device kit`.")
     else:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from micromove.cli import common
-from micromove.cli.common import DEFAULT_STUDY, CsvOption, JsonOption, StudyOption, print_json
+from micromove.cli import common, console
+from micromove.cli.common import DEFAULT_STUDY, CsvOption, JsonOption, StudyOption
+from micromove.cli.console import print_json
 from micromove.cli.printing.summary_csv import print_csv
 from micromove.cli.printing.summary_text import print_text
 from micromove.study.study import Study
@@ -60,7 +61,7 @@ def summary(
     check_one_format(as_json, as_csv)
     from micromove.summary import summarize
 
-    with common.working("Measuring"):
+    with console.working("Measuring"):
         document = summarize(
             stored_session(study, session),
             measures or (),
@@ -86,7 +87,7 @@ def check_one_format(as_json: bool, as_csv: bool) -> None:
 
 def print_summary(summary: Summary, *, as_json: bool = False, as_csv: bool = False) -> None:
     """Print the result on stdout and its warnings on stderr."""
-    common.say_warnings(summary["warnings"])
+    console.say_warnings(summary["warnings"])
     if as_json:
         print_json(summary)
     elif as_csv:

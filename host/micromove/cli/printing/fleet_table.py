@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from micromove.cli.common import say
+from micromove.cli.console import say
 from micromove.cli.printing.layout import size, table_lines
 
 if TYPE_CHECKING:

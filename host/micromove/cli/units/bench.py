@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import console
 from micromove.cli.printing.layout import table
 from micromove.cli.units import radio
 from micromove.errors import MicromoveError
@@ -48,7 +48,7 @@ class Bench:
             raise typer.BadParameter("choose one of --port, --all and --each.")
         if each and not self.virtual:
             return boards_as_plugged_in(
-                self.attached, lambda: common.say("Plug in a board, or end with Ctrl-C.")
+                self.attached, lambda: console.say("Plug in a board, or end with Ctrl-C.")
             )
         return iter(choose_ports(self.attached(), name, every=every or each))
 
@@ -87,7 +87,7 @@ def for_each_board(
         except MicromoveError as error:
             if alone:
                 raise
-            common.say(f"Error: {error}")
+            console.say(f"Error: {error}")
             rows.append({"port": port, "ok": False, "result": "FAILED", "error": str(error)})
         if done():
             break
@@ -103,7 +103,7 @@ def finish(rows: Sequence[Row], columns: Sequence[str], next_step: str, *, as_js
     """Print the boards' rows and the next step, and exit with 1 if any board failed."""
     failed = not all(row["ok"] for row in rows)
     if as_json:
-        common.print_json({"boards": rows})
+        console.print_json({"boards": rows})
     elif rows:
         header = ["port", *columns, "result"]
         table(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from micromove.cli.common import say
+from micromove.cli.console import say
 from micromove.link.surroundings import MOST_VIRTUAL_UNITS, RigOptions, Surroundings
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hil.motion.hand import calibration_moves, lying_still
 from hil.usb.bench import VirtualBench
-from micromove.cli.common import say
+from micromove.cli.console import say
 from micromove.devices.ports import Port
 from micromove.link.surroundings import Surroundings
 from micromove.names import counted

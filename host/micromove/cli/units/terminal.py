@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 
-from micromove.cli.common import say
+from micromove.cli.console import say
 from micromove.cli.printing.fleet_table import FleetTable
 from micromove.cli.units.keyboard import Keyboard
 from micromove.cli.units.terminal_guide import TerminalGuide

@@ -3,7 +3,7 @@
 import asyncio
 import sys
 
-from micromove.cli.common import say
+from micromove.cli.console import say
 from micromove.cli.units.keyboard import Keyboard
 from micromove.errors import InputError
 from micromove.recording.guide import Guide

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph, table
 from micromove.cli.units import bench, radio
 from micromove.cli.units.next_step import command_line
@@ -95,9 +95,9 @@ def calibrate_units(
     from micromove.devices.usb import connect
 
     def work(name: str) -> bench.Row:
-        common.say(f"{name}: take the unit whose light is on.")
+        console.say(f"{name}: take the unit whose light is on.")
         with connect(name) as board:
-            unit, number, fit = calibrate(board, desk.database, common.say)
+            unit, number, fit = calibrate(board, desk.database, console.say)
             look_at(board, desk.database)
         figures = fit.figures()
         if not as_json:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.units import bench, radio
 from micromove.cli.units.next_step import command_line
 
@@ -50,13 +50,13 @@ def flash(
 
     def work(name: str) -> bench.Row:
         if image:
-            name = reimage(name, image, desk.database, desk.attached, may_erase=may_erase, say=common.say)
-        with common.stages() as progress:
+            name = reimage(name, image, desk.database, desk.attached, may_erase=may_erase, say=console.say)
+        with console.stages() as progress:
             changed, restored = flash_unit(
                 name, desk.database, lambda share: progress(f"Flashing {name}", share)
             )
         if restored:
-            common.say(f"{name}: the unit has its id, key and calibration back.")
+            console.say(f"{name}: the unit has its id, key and calibration back.")
         return {
             "port": name,
             "firmware": build.firmware_version(),

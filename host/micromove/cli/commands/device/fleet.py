@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph, size, table
 from micromove.cli.units import bench, radio
 from micromove.errors import LinkError
@@ -46,7 +46,7 @@ def list_units(
         note = seen.note or ("" if unit else "not of this study")
         rows.append({"where": seen.where, **_facts(seen.unit, unit, seen.report), "note": note})
     if as_json:
-        common.print_json({"units": rows})
+        console.print_json({"units": rows})
     elif not rows:
         paragraph("Nothing was found: plug a board in with a data cable, or bring a charged unit near.")
     else:
@@ -96,7 +96,7 @@ def status(
             facts = {**_facts(unit.id, unit, report), **wear, "records": in_words(wear)}
             rows.append({**facts, "seen_utc_s": seen_utc_s, "attention": attention})
     if as_json:
-        common.print_json({"units": rows})
+        console.print_json({"units": rows})
     elif not rows:
         paragraph(f"The study in {study} has no units: run `micromove device provision`.")
     else:
@@ -139,7 +139,7 @@ def _survey(desk: bench.Bench, port: str | None, wait_s: float) -> list[Sighting
     try:
         in_range = desk.over_radio(listen) if wait_s and not port else []
     except LinkError as error:
-        common.say(f"Warning: {error}")
+        console.say(f"Warning: {error}")
     on_usb = survey_usb([Port(port)] if port else desk.attached(), desk.database)
     return on_usb + [seen for seen in in_range if seen.unit not in {plugged.unit for plugged in on_usb}]
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.commands.device.provision import SheetOption, WearersOption, ZoneOption
 from micromove.cli.printing.layout import paragraph, table
 from micromove.errors import InputError
@@ -85,24 +85,24 @@ def kit(
             except InputError as error:
                 if not sheet:
                     raise
-                common.say(f"Error: {path.name}: {error}")  # one household must not hold up the others
+                console.say(f"Error: {path.name}: {error}")  # one household must not hold up the others
                 failures.append({"file": str(path), "error": str(error)})
         for packing in packings:
             for warning in packing.household.warnings:
-                common.say(f"Warning: {packing.path.name}: {warning}")
+                console.say(f"Warning: {packing.path.name}: {warning}")
         if sheet:
             phrases = _passphrases(file, packings) if packings else {}
         else:
-            phrases = {file.name: common.passphrase(confirm=True)}
+            phrases = {file.name: console.passphrase(confirm=True)}
         for packing in packings:
             pack(store.database, packing, phrases[packing.path.name])
         documents = [_document(store.database, packing) for packing in packings]
     if as_json:
-        common.print_json({"kits": documents, "failed": failures} if sheet else documents[0])
+        console.print_json({"kits": documents, "failed": failures} if sheet else documents[0])
     elif packings:
         _print(file, packings, documents, is_folder=bool(sheet))
     if packings and not had_key:
-        common.say(f"Back up {study / PRIVATE_KEY_FILE} now: nothing else opens what the homes send.")
+        console.say(f"Back up {study / PRIVATE_KEY_FILE} now: nothing else opens what the homes send.")
     if failures:
         raise typer.Exit(1)
 
@@ -127,7 +127,7 @@ def _passphrases(folder: Path, packings: list[Packing]) -> dict[str, str]:
     )
     with write_whole(path, private=True) as out:
         out.write(text.getvalue().encode())
-    common.say(f"The passphrases are in {path}: send them by another way than the kits.")
+    console.say(f"The passphrases are in {path}: send them by another way than the kits.")
     return phrases
 
 

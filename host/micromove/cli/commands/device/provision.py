@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.commands.device.wipe import wipe_with_progress
 from micromove.cli.printing.layout import paragraph
 from micromove.cli.units import bench, radio
@@ -151,7 +151,7 @@ def provision_units(
             kit_places(kit, people) if kit else [(people[0], checked_name(site_name(site or ""), "The site"))]
         )
     if not is_body_site(places[0][1]):
-        common.say(f"Warning: {places[0][1]} is no site that micromove knows, and is kept as it is.")
+        console.say(f"Warning: {places[0][1]} is no site that micromove knows, and is kept as it is.")
     options = {
         "all_day": all_day,
         "level": level,
@@ -172,13 +172,13 @@ def provision_units(
         with connect(name) as board:
             unit, warnings = provision(board, desk.database, order)
             for warning in warnings:
-                common.say(f"Warning: {warning}")
+                console.say(f"Warning: {warning}")
             _offer_wipe(board, desk, unit.id, wipe)
             look_at(board, desk.database)
-        common.say(f"{name}: label it {_label(unit.id, unit.participant, unit.site)}")
+        console.say(f"{name}: label it {_label(unit.id, unit.participant, unit.site)}")
         wear = wear_settings(desk.database, unit)
         if (level or unit_rate_hz) and not wear["all_day"]:
-            common.say(f"Warning: Unit {unit.id} ignores --level and --unit-rate: they need --all-day.")
+            console.say(f"Warning: Unit {unit.id} ignores --level and --unit-rate: they need --all-day.")
         facts = {name: getattr(unit, name) for name in ("participant", "site", "board")}
         return {"unit": unit.id, **facts, **wear, "records": in_words(wear), "result": "ready"}
 
@@ -188,7 +188,7 @@ def provision_units(
         zones |= {person: row.zone for row in households for person in row.people if row.zone}
         for person in (person for row in households for person in row.people):
             if is_forgotten(desk.database, person_digest(person)):
-                common.say(f"Warning: {person} has withdrawn, and is passed over.")
+                console.say(f"Warning: {person} has withdrawn, and is passed over.")
                 places = [place for place in places if place[0] != person]
         if not places:
             raise InputError(f"Everyone in {sheet} has withdrawn: give another sheet.")
@@ -225,7 +225,7 @@ def _offer_wipe(board: "UsbBoard", desk: bench.Bench, unit: str, is_wanted: bool
 
     leftover = leftover_on(desk.database, unit)
     if is_wanted and uncollected_bytes(board):
-        common.say(f"Warning: Unit {unit} is not wiped, because it holds data that is not collected yet.")
+        console.say(f"Warning: Unit {unit} is not wiped, because it holds data that is not collected yet.")
         return
     if not is_wanted and not (leftover and leftover.is_collected):
         return
@@ -235,7 +235,7 @@ def _offer_wipe(board: "UsbBoard", desk: bench.Bench, unit: str, is_wanted: bool
     if is_wanted:
         wipe_with_progress(board, desk)
     else:
-        common.say(f"Warning: {trace}: run `micromove device wipe` before it leaves.")
+        console.say(f"Warning: {trace}: run `micromove device wipe` before it leaves.")
 
 
 def light(

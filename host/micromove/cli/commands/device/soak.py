@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.printing.layout import paragraph, table
 from micromove.cli.units import bench, radio
 
@@ -35,7 +35,7 @@ def soak(
     from micromove.devices.soak import soak as soak_board
 
     def work(name: str) -> bench.Row:
-        with common.stages() as progress:
+        with console.stages() as progress:
             path, result = soak_board(name, out, progress, quick=quick, virtual=desk.virtual)
         tests = result["tests"]
         if not as_json:

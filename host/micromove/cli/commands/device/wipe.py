@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from micromove.cli import common
+from micromove.cli import common, console
 from micromove.cli.units import bench, radio
 
 if TYPE_CHECKING:
@@ -48,5 +48,5 @@ def wipe_with_progress(board: UsbBoard, desk: bench.Bench, *, erase: bool = Fals
     """Wipe one board behind a progress bar, and return its unit's id."""
     from micromove.devices.wipe import wipe
 
-    with common.stages() as progress:
+    with console.stages() as progress:
         return wipe(board, desk.database, lambda share: progress(f"Wiping {board.port}", share), erase=erase)
