@@ -60,7 +60,7 @@ def test_nothing_of_a_person_reaches_the_model_that_scores_them(study):
     probe = training.samples.rows[training.people[1]]
 
     def score(own, without):
-        return own.fit(np.setdiff1d(range(14), without)).judge(probe)[0].tolist()
+        return own.fit(np.setdiff1d(range(14), without)).judge([probe])[0].tolist()
 
     assert score(training, [0]) == score(other, [0])
     assert score(training, [2]) != score(other, [2])

@@ -4,6 +4,7 @@ from sklearn.metrics import roc_auc_score
 from statsmodels.stats import meta_analysis, multitest, weightstats
 
 from micromove.cohort import repeats, statistics
+from micromove.cohort.auc import auc_interval, auc_of
 from micromove.cohort.clusters import cluster
 from micromove.cohort.reference import distance_test, reference_distances
 
@@ -64,15 +65,15 @@ def test_an_unchanged_person_passes_the_sdc_once_in_20():
 
 def test_the_auc_with_ties_matches_scikit_learn():
     scores, truth = np.random.default_rng(0).integers(5, size=50), np.arange(50) % 3 == 0
-    assert statistics.auc_of(scores, truth) == pytest.approx(roc_auc_score(truth, scores))
+    assert auc_of(scores, truth) == pytest.approx(roc_auc_score(truth, scores))
 
 
 def test_the_interval_holds_the_true_auc_95_times_in_100():
     rng, true_auc = np.random.default_rng(0), 0.76025  # of two unit normals, 1 apart
     aucs = (rng.normal(1, 1, (600, 30, 1)) > rng.normal(0, 1, (600, 1, 12))).mean(axis=(1, 2))
-    held = [low <= true_auc <= high for low, high in (statistics.auc_interval(auc, 30, 12) for auc in aucs)]
+    held = [low <= true_auc <= high for low, high in (auc_interval(auc, 30, 12) for auc in aucs)]
     assert np.mean(held) == pytest.approx(0.95, abs=0.025)
-    assert statistics.auc_interval(1, 3, 3)[0] < 0.7
+    assert auc_interval(1, 3, 3)[0] < 0.7
 
 
 @pytest.mark.parametrize("sizes", [(8, 8), (40, 8), (20, 20, 20)])

@@ -73,7 +73,9 @@ def test_only_usable_windows_are_measured():
     train = series("amplitude", 4500)
     train[:100] = train[1000:1101] = np.nan  # the first keeps exactly 90%
     train[2000:2980] = 0
-    windows = measure_windows(train, samples=1000)
+    by_row = measure_windows(train[:4000].reshape(4, 1000), np.arange(4) * 1000)
+    windows = list(by_row.values())
+    assert {row: window.start for row, window in by_row.items()} == {0: 0, 3: 3000}
     assert [w.spikes for w in windows] == [(train[:1000] > 0).sum(), (train[3000:4000] > 0).sum()]
     bits = (train[3000:4000] > 0).astype(float)
     expected, _ = neurokit2.entropy_approximate(bits, dimension=4, delay=windows[1].delay)

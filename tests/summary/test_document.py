@@ -47,7 +47,8 @@ def test_node_figures_follow_their_definitions(summary):
         assert node[key]["scale"] == pytest.approx(stats.gamma.fit(values, floc=0)[2])
     train = np.zeros(3000)
     train[spikes.index] = spikes.amplitude
-    autonomy = np.mean([window.autonomy for window in measure_windows(train, samples=781)])
+    windows = measure_windows(train[: 3 * 781].reshape(3, 781), np.arange(3) * 781)
+    autonomy = np.mean([window.autonomy for window in windows.values()])
     control = -math.log(node["gamma"]["scale"])
     assert (node["spikes"], node["windows"], node["coverage"]) == (spikes.index.size, 3, 1)
     assert [node["autonomy"], node["control"], node["agency"]] == pytest.approx(

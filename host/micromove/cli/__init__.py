@@ -1,5 +1,7 @@
 """The command line. Command modules import NumPy and other heavy libraries inside their functions."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -28,6 +30,8 @@ from micromove.cli.console import say
 from micromove.errors import MicromoveError
 from micromove.logs import log_quietly, log_to_terminal
 from micromove.public import inside_micromove
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     help="Measure micro-movements with wearable units, or in recordings you already have.",
@@ -81,6 +85,9 @@ def main() -> None:
     """Run the command line, and turn an error that the user can cure into one line and exit code 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console cannot show must not stop a result
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports and tables make very many objects and few cycles, and Python's default looks for them too often.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="micromove")
     except (MicromoveError, OSError) as error:  # the system's own message names the file and the cause

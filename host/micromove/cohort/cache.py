@@ -49,7 +49,7 @@ class Cache:
             for name in self._stored.pop(session_id, []):
                 (self._folder / name).unlink(missing_ok=True)
             with write_whole(self._folder / self._name(session_id)) as file:
-                file.write(gzip.compress(text.encode(), compresslevel=3))
+                file.write(gzip.compress(text.encode(), compresslevel=1))
         except (OSError, InputError):
             self._unwritten[session_id] = text
 

@@ -5,14 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
+from micromove.cohort.auc import auc_of
 from micromove.cohort.labels import ages_years, known_in, sexes
 from micromove.cohort.lengths import TOLERANCE
 from micromove.cohort.members import Cohort
 from micromove.cohort.schema import Confound
-from micromove.cohort.statistics import auc_of, kruskal_wallis
 from micromove.session.preparation import Preparation
 
 WARNING_P = 0.05
@@ -36,6 +34,11 @@ def confounds(cohort: Cohort, groups: Mapping[str, str], adjusted: Collection[st
 
 def confound(factor: str, values: Mapping[str, Any], groups: Mapping[str, str]) -> Confound | None:
     """Test one factor, given by person. None if it does not vary."""
+    import pandas as pd
+    from scipy import stats
+
+    from micromove.cohort.statistics import kruskal_wallis
+
     people = pd.DataFrame({"value": pd.Series(values), "group": pd.Series(groups)}).dropna()
     if people["value"].nunique() < 2 or people["group"].nunique() < 2:
         return None
@@ -104,6 +107,8 @@ def person_traits(cohort: Cohort, people: Collection[str], trait: str) -> dict[s
 
 def _shuffled_p(counts: Any) -> float:
     """Chi-square against tables with the same margins, since its own law fails in sparse tables."""
+    from scipy import stats
+
     expected = stats.contingency.expected_freq(counts)
     draw = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=np.random.default_rng(0))
     chi_square = ((np.concatenate([[counts], draw.rvs(1999)]) - expected) ** 2 / expected).sum(axis=(1, 2))
@@ -111,6 +116,8 @@ def _shuffled_p(counts: Any) -> float:
 
 
 def _factors(cohort: Cohort, groups: Mapping[str, str]) -> Iterator[tuple[str, Mapping[Any, Any]]]:
+    import pandas as pd
+
     sessions = pd.DataFrame(cohort.used_by(groups)).explode("participants").groupby("participants")
 
     yield "device", known_in(cohort.attributes, DEVICE_COLUMNS) or sessions["device"].last().to_dict()

@@ -87,6 +87,6 @@ def _known_rows(
     session_id: str, figures: dict[str, Any], people: Collection[str]
 ) -> Iterator[tuple[Any, ...]]:
     """`_KEYS` and the value, for each of these people's figures that has one."""
-    for person, task, _, node, target, measure, value, *_ in figures["rows"]:
+    for person, task, _, node, target, measure, value, *_ in zip(*figures["columns"], strict=True):
         if person in people and value is not None:
             yield person, session_id, task, node, target, measure, value

@@ -35,7 +35,8 @@ def session_figures(
 ) -> dict[str, Any]:
     """A session's rows of the table, and its histograms of amplitudes, perhaps cut to `seconds` first.
 
-    Nodes go by their site, but for the other person's in a session of two.
+    The rows are given as `columns`, which are quicker to keep. Nodes go by their site, but for the other
+    person's in a session of two.
     """
     session = session if seconds is None else cut_to(session, seconds)
     section = Section.whole(session)
@@ -61,7 +62,7 @@ def session_figures(
         (node.participant, node.site, _amplitude_counts(section, name))
         for name, node in session.nodes.items()
     ]
-    return {"rows": rows, "histograms": histograms}
+    return {"columns": list(zip(*rows, strict=True)), "histograms": histograms}
 
 
 def _amplitude_counts(section: Section, name: str) -> Ints:

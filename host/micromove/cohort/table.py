@@ -20,7 +20,7 @@ _SESSION_COLUMNS = ("label", "day", "synthetic", "method", "signal", "nominal_ra
 
 def tidy_rows(
     cohort: Cohort, measures: Sequence[str], participants: Iterable[str] = ()
-) -> tuple[list[str], Iterator[list[Any]]]:
+) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """The header, and the rows one session at a time. The cohort has its warnings once all are read.
 
     An attribute that shares a column's name is renamed.
@@ -39,14 +39,15 @@ def tidy_rows(
     ]
     names = list({name.casefold(): name for person in cohort.attributes.values() for name in person}.values())
     labels = [cohort.labels(name) for name in names]
-    attributes = {person: [values[person] for values in labels] for person in cohort.attributes}
+    attributes: dict[str | None, tuple[str, ...]] = {None: ("",) * len(names)}  # for what two people share
+    attributes |= {person: tuple(values[person] for values in labels) for person in people}
 
-    def rows() -> Iterator[list[Any]]:
+    def rows() -> Iterator[tuple[Any, ...]]:
         for session, figures in cohort.measured(people, session_figures, measures=list(measures)):
-            facts = [session["id"], *state.values(), *(session[key] for key in _SESSION_COLUMNS)]
-            for row in figures["rows"]:
-                if row[0] is None or row[0] in people:
-                    yield [*facts, *row, *attributes.get(row[0], [""] * len(names))]
+            facts = (session["id"], *state.values(), *(session[key] for key in _SESSION_COLUMNS))
+            for row in zip(*figures["columns"], strict=True):
+                if row[0] in attributes:
+                    yield facts + row + attributes[row[0]]
         cohort.warn_of_false_links()
         try:
             cohort.require_one_preparation(people)

@@ -13,7 +13,7 @@ from micromove.summary.rows import write_rows
 _PARQUET_ROWS = 100_000
 
 
-def write_table(path: Path, header: list[str], rows: Iterator[list[Any]]) -> None:
+def write_table(path: Path, header: list[str], rows: Iterator[tuple[Any, ...]]) -> None:
     """Write the rows as CSV if the file's name ends in .csv, and else as Parquet."""
     with write_whole(path) as file:
         if path.suffix.lower() == ".csv":

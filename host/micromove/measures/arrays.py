@@ -1,6 +1,7 @@
 """Argument checks and mask arithmetic that the measures share."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, TypeVar, cast
 
@@ -76,9 +77,20 @@ def running_mean(values: Reals, present: Reals, width: int) -> Reals:
     from scipy.ndimage import uniform_filter1d
 
     width |= 1  # odd, so that it leans neither to the past nor to the future
-    rows = np.concatenate([values, present[:1] if present.all() else present])
+    is_whole = present.all()
+    rows = values if is_whole else np.concatenate([values, present])
     means = uniform_filter1d(rows, width, output=np.empty_like(rows), mode="constant")
+    if is_whole:
+        return np.asarray(means / _shares_inside(values.shape[1], width, values.dtype))
     return np.asarray(means[: len(values)] / np.maximum(means[len(values) :], 0.5 / width))
+
+
+@lru_cache(maxsize=8)
+def _shares_inside(samples: int, width: int, dtype: np.dtype[Any]) -> Reals:
+    """How much of the window around each sample lies inside the series."""
+    before = np.minimum(np.arange(samples), width // 2)
+    shares: Reals = ((before + 1 + before[::-1]) / width).astype(dtype)
+    return frozen(shares)
 
 
 def overlapping(values: _Array, size: int, step: int) -> _Array:

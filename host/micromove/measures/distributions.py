@@ -57,10 +57,11 @@ def gamma_trajectory(pieces: Iterable[Floats]) -> Trajectory:
 
     The last few are left out.
     """
-    left, means, scales = np.empty(0), [], []
+    left, means, scales = np.empty(0), [], list[Floats]()
     for piece in pieces:
         values = np.concatenate([left, piece[~np.isnan(piece)]])
-        cut = len(values) // SPIKES_PER_FIT * SPIKES_PER_FIT
+        is_enough = bool(scales) or len(values) >= 2 * SPIKES_PER_FIT
+        cut = len(values) // SPIKES_PER_FIT * SPIKES_PER_FIT * is_enough
         whole, left = values[:cut], values[cut:]
         if len(whole):
             means.append(whole.reshape(-1, SPIKES_PER_FIT).mean(axis=1))

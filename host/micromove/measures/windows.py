@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from micromove.measures.arrays import Flags, Floats
+from micromove.measures.arrays import Flags, Floats, Ints
 from micromove.measures.entropy import binary_entropies, embedding_delays
 from micromove.measures.gamma import MIN_SPIKES, gamma_scales
 
@@ -47,15 +47,14 @@ def usable(trains: Floats) -> Flags:
     return np.asarray((present >= MIN_PRESENT_SHARE * trains.shape[-1]) & (spikes >= MIN_SPIKES))
 
 
-def measure_windows(train: Floats, *, samples: int, first: int = 0) -> list[Window]:
-    """Cut an amplitude train into windows of `samples`, and measure the usable ones.
+def measure_windows(trains: Floats, starts: Ints) -> dict[int, Window]:
+    """Measure the usable ones of the amplitude `trains[window, sample]`, and give them by their row.
 
-    `first` numbers its first sample.
+    `starts` numbers each one's first sample.
     """
-    trains = train[: len(train) // samples * samples].reshape(-1, samples)
-    kept = np.flatnonzero(usable(trains))
+    kept, samples = np.flatnonzero(usable(trains)), trains.shape[1]
     if not len(kept):
-        return []
+        return {}
     trains = trains if len(kept) == len(trains) else trains[kept]
     is_spike = trains > 0
     spikes, present = is_spike.sum(axis=1), samples - np.isnan(trains).sum(axis=1)
@@ -65,7 +64,7 @@ def measure_windows(train: Floats, *, samples: int, first: int = 0) -> list[Wind
         alike = (lengths == m) & (delays == delay)
         autonomy[alike] = binary_entropies(trains[alike], m=m, delay=delay)
     nsr = gamma_scales(trains[is_spike], np.cumsum(spikes) - spikes)
-    columns = (autonomy, delays, nsr, spikes, first + kept * samples, present)
+    columns = (kept, autonomy, delays, nsr, spikes, starts[kept], present)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     # At a low rate, the templates can be longer than the window.
-    return [Window(*row) for row in rows if not math.isnan(row[0])]
+    return {number: Window(*row) for number, *row in rows if not math.isnan(row[0])}

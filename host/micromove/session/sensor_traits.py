@@ -1,6 +1,7 @@
 """The traits of each node's gyro, from the axes as they were recorded."""
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from micromove.session.model import Node, Session
 
 _MOST_STEPS = 40
 _STEP_S = 30
+_TRAITS: WeakKeyDictionary[Node, GyroTraits] = WeakKeyDictionary()
 
 
 def sensor_traits(session: Session, name: str) -> dict[str, float | None]:
     """A node's traits before any filter, with the bias as its length. A joint has none."""
     original = session.resampled_from or session
     node = None if session.signal in JOINT_SIGNALS else original.nodes.get(name)
-    traits = traits_of(node, original.nominal_rate_hz) if node else GyroTraits(None, None, None)
+    if node and node not in _TRAITS:
+        _TRAITS[node] = traits_of(node, original.nominal_rate_hz)
+    traits = _TRAITS[node] if node else GyroTraits(None, None, None)
     return {
         "noise_dps": traits.noise_dps,
         "bandwidth_hz": traits.bandwidth_hz,

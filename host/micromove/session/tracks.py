@@ -108,18 +108,16 @@ class Track:
                     spikes, times_s[1:], follows, intervals_s[follows], interval_samples[follows]
                 )
 
-    def windows(self, nominal_rate_hz: float) -> list[Window]:
-        """Its usable windows, measured."""
-        samples = window_samples(nominal_rate_hz)
+    def window_trains(self, samples: int) -> Iterator[tuple[Floats, Ints]]:
+        """Its amplitude train as [window, sample] with each window's first sample, a piece at a time."""
         (first, end), step = self.extent, samples * max(spans.PIECE_SAMPLES // samples, 1)
-        windows = []
+        end -= (end - first) % samples
         for start in range(first, end, step):
             stop = min(start + step, end)
             if len(moving := spans.spans_between(self.moving, start, stop)):
                 spikes = self.store.between(start, stop)
                 train = _train(stop - start, moving - start, spikes.index - start, spikes.amplitude)
-                windows += measure_windows(train, samples=samples, first=start)
-        return windows
+                yield train.reshape(-1, samples), np.arange(start, stop, samples)
 
     def on_grid(self, start_s: float, rate_hz: float, samples: int) -> Floats:
         """The amplitude train for pair measures, with each spike at its nearest grid sample."""
@@ -144,6 +142,33 @@ class Track:
         return replace(
             self, recorded=recorded, moving=moving, pairable=pairable, clipped=clipped, recorded_s=recorded_s
         )
+
+
+def windows_of(tracks: Sequence[Track], nominal_rate_hz: float) -> dict[Track, list[Window]]:
+    """Each track's usable windows. Those of short tracks are measured together, which is much quicker."""
+    samples = window_samples(nominal_rate_hz)
+    pieces = ((track, *piece) for track in tracks for piece in track.window_trains(samples))
+    windows: dict[Track, list[Window]] = {track: [] for track in tracks}
+    for batch in _batches(pieces):
+        owners = [track for track, _, starts in batch for _ in range(len(starts))]
+        trains, starts = (
+            np.concatenate(column) for column in zip(*(piece[1:] for piece in batch), strict=True)
+        )
+        for row, window in measure_windows(trains, starts).items():
+            windows[owners[row]].append(window)
+    return windows
+
+
+def _batches(pieces: Iterator[tuple[Track, Floats, Ints]]) -> Iterator[list[tuple[Track, Floats, Ints]]]:
+    batch, samples = [], 0
+    for piece in pieces:
+        batch.append(piece)
+        samples += piece[1].size
+        if samples >= spans.PIECE_SAMPLES // 2:
+            yield batch
+            batch, samples = [], 0
+    if batch:
+        yield batch
 
 
 def aligned_tracks(session: Session, node: Node, parts: Sequence[Part]) -> list[Track | None]:

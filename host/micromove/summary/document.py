@@ -261,7 +261,7 @@ def _default_figures(section: Section) -> tuple[dict[str, Any], Reasons]:
                 reasons = dict.fromkeys(reasons, absent[name])
         unavailable |= {f"nodes.{name}.{key}": reason for key, reason in reasons.items()}
     pairs, reasons = pair_figures(
-        section.names, section.epochs, same_clock(session), badly_timed(session) | absent
+        section.names, section.epochs, section.granger, same_clock(session), badly_timed(session) | absent
     )
     return {"nodes": nodes, **pairs}, unavailable | reasons
 

@@ -14,7 +14,7 @@ from micromove.session.body import place_of
 from micromove.session.model import Session
 from micromove.session.pairing import same_clock
 from micromove.summary.epochs import Epoch, max_lag_samples
-from micromove.summary.pairs import granger_figures, median_over_epochs
+from micromove.summary.pairs import median_over_epochs
 from micromove.summary.section import Section
 
 MAX_LAG_PEAKS = 10
@@ -22,7 +22,7 @@ MAX_LAG_PEAKS = 10
 
 def network(section: Section) -> dict[str, Any]:
     """Each node's degrees, the asymmetries, the flow between upper and lower body, and the feet's forces."""
-    granger = granger_figures(section.names, section.epochs)
+    granger = section.granger
     if granger is None:
         raise InputError("It needs Granger lags, which this section has none of.")
     gc, lag_s = (np.array(granger[key], dtype=float) for key in ("gc", "lag_s"))

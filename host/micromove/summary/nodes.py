@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,21 +24,21 @@ class MeasuredTrack:
     """A track with its windows measured once, for the session's figures and its task's."""
 
     track: Track
-    nominal_rate_hz: float
+    measure: Callable[[], dict[Track, list[Window]]]  # gives the windows of all of the session's tracks
     whole: "MeasuredTrack | None" = None  # the longer one that this is a share of
 
     @cached_property
     def windows(self) -> list[Window]:
         """The track's usable windows. A share has those of the whole that start in it."""
         if self.whole is None:
-            return self.track.windows(self.nominal_rate_hz)
+            return self.measure()[self.track]
         start, stop = self.track.extent
         return [window for window in self.whole.windows if start <= window.start < stop]
 
     def between(self, start_s: float, end_s: float) -> "MeasuredTrack | None":
         """The share of it that lies in this time, or None if nothing was recorded then."""
         share = self.track.between(start_s, end_s)
-        return MeasuredTrack(share, self.nominal_rate_hz, self) if share else None
+        return MeasuredTrack(share, self.measure, self) if share else None
 
 
 def gamma_sums(tracks: Sequence[Track]) -> dict[str, GammaSums]:

@@ -22,11 +22,11 @@ _TOO_LITTLE = {
 
 
 def pair_figures(
-    names: list[str], epochs: Sequence[Epoch], same_clock: Flags, absent: Reasons
+    names: list[str], epochs: Sequence[Epoch], granger: Granger | None, same_clock: Flags, absent: Reasons
 ) -> tuple[dict[str, Any], Reasons]:
     """Granger lags and transfer entropy, and why any are missing. `absent` says why a node takes no part."""
     figures: dict[str, Any] = {
-        "granger": granger_figures(names, epochs),
+        "granger": granger and granger.copy(),
         "transfer_entropy": _transfer(names, epochs),
     }
     reasons: Reasons = {}
@@ -49,7 +49,6 @@ def pair_figures(
         for source, target in np.argwhere(missing & ~alone & ~alone[:, None]):
             reason = _TOO_LITTLE[key] if same_clock[source, target] else NO_CLOCK
             reasons[f"{key}.{names[source]}->{names[target]}"] = reason
-    granger = figures["granger"]
     if granger is not None and np.sum(granger["edge"]) < len(names) * (len(names) - 1):
         reason = f"given only for an edge (p < {EDGE_P})"
         reasons |= {"granger.lag_s": reason, "granger.force": reason}

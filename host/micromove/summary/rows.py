@@ -136,6 +136,8 @@ class _Cells(dict[object, str]):
     """Each value as a cell of CSV. Text is quoted only once, since a large table repeats the same words."""
 
     def __missing__(self, value: object) -> str:
+        if isinstance(value, float):
+            return str(value)
         if value is None:
             self[value] = ""
         elif isinstance(value, str):

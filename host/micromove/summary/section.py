@@ -1,9 +1,10 @@
 """A share of a session that gets figures of its own: all of it, a task, or a category of tasks."""
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -13,9 +14,11 @@ from micromove.measures.arrays import Floats, frozen, thinned
 from micromove.session.model import Run, Session
 from micromove.session.pairing import badly_timed, paced_tasks
 from micromove.session.parts import Part, parts_of, pieces_in
-from micromove.session.tracks import SpikePiece, Track, aligned_tracks, unaligned_tracks
+from micromove.session.tracks import SpikePiece, Track, aligned_tracks, unaligned_tracks, windows_of
 from micromove.summary.epochs import Epoch, measure_epochs, trains_on
 from micromove.summary.nodes import MeasuredTrack
+from micromove.summary.pairs import granger_figures
+from micromove.summary.schema import Granger
 
 _SHORTEST_FREE_WEAR_S = 60  # less than this between tasks is a change-over
 _FEW_VALUES = 8
@@ -57,8 +60,11 @@ class Section:
     @classmethod
     def whole(cls, session: Session, *, with_pairs: bool = True) -> "Section":
         """All of a session. Without `with_pairs` it has no epochs, which saves most of the time."""
-        rate_hz, parts = session.nominal_rate_hz, parts_of(session)
+        parts = parts_of(session)
         by_node = [aligned_tracks(session, node, parts) for node in session.nodes.values()]
+        loose = {name: unaligned_tracks(session, node) for name, node in session.nodes.items()}
+        every = [track for track in itertools.chain(*by_node, *loose.values()) if track]
+        windows = cache(partial(windows_of, every, session.nominal_rate_hz))
         measured = []
         for part, *tracks in zip(parts, *by_node, strict=True):
             change_over = (
@@ -66,14 +72,13 @@ class Section:
             )
             epochs = list(measure_epochs(session, part, tracks)) if with_pairs and not change_over else []
             by_name = {
-                name: MeasuredTrack(track, rate_hz)
+                name: MeasuredTrack(track, windows)
                 for name, track in zip(session.nodes, tracks, strict=True)
                 if track
             }
             measured.append(MeasuredPart(part, by_name, epochs))
         unaligned = {
-            name: [MeasuredTrack(track, rate_hz) for track in unaligned_tracks(session, node)]
-            for name, node in session.nodes.items()
+            name: [MeasuredTrack(track, windows) for track in tracks] for name, tracks in loose.items()
         }
         return cls(session, measured, unaligned, session.duration_s)
 
@@ -112,6 +117,11 @@ class Section:
     def epochs(self) -> list[Epoch]:
         """The epochs of all parts."""
         return [epoch for item in self.parts for epoch in item.epochs]
+
+    @cached_property
+    def granger(self) -> Granger | None:
+        """The summary's `granger`, which several measures build on."""
+        return granger_figures(self.names, self.epochs)
 
     def measured(self, name: str) -> list[MeasuredTrack]:
         """A node's tracks, each with its windows."""

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from micromove.cohort.auc import auc_interval, auc_of
 from micromove.cohort.classifier import features, svm
 from micromove.cohort.classifier.training import Training
 from micromove.cohort.labels import (
@@ -15,7 +16,6 @@ from micromove.cohort.labels import (
 )
 from micromove.cohort.members import Cohort
 from micromove.cohort.schema import EvaluationResult, Performance
-from micromove.cohort.statistics import auc_interval, auc_of
 from micromove.errors import InputError
 from micromove.measures.arrays import Floats, Ints
 from micromove.summary.section import as_reason
@@ -117,8 +117,7 @@ def held_out(cohort: Cohort, training: Training, folds: int, what: str = "") -> 
     for model, (tested, _) in zip(
         cohort.progress(models, len(splits), what) if what else models, splits, strict=True
     ):
-        for at in tested:
-            scores[at], predicted[at] = model.judge(rows[at])
+        scores[tested], predicted[tested] = model.judge([rows[at] for at in tested])
     return scores, predicted
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -116,11 +116,17 @@ def measured(
     return cohort.measured(people, session_features, preparation=preparation)
 
 
-def gather(cohort: Cohort, people: Collection[str], preparation: Preparation = UNPREPARED) -> Gathered:
-    """Measure these people's sessions."""
+def gather(
+    cohort: Cohort,
+    people: Collection[str],
+    preparation: Preparation = UNPREPARED,
+    meanwhile: Callable[[], object] = list,
+) -> Gathered:
+    """Measure these people's sessions. `meanwhile` is called while later ones are still at work."""
     gathered = Gathered()
     values: dict[str, dict[Column, list[float]]] = defaultdict(lambda: defaultdict(list))
     for _, nodes in measured(cohort, people, preparation):
+        meanwhile()
         for node in (node for node in nodes if node["participant"] in people):
             person, site = node["participant"], node["site"]
             gathered.windows.setdefault(person, {}).setdefault(site, []).extend(node["windows"])

@@ -147,6 +147,7 @@ def apply(cohort: Cohort, model: Model, participants: Sequence[str] = ()) -> Sco
     misfits = recording_fit.misfits(cohort, scored, model.sensors, model.devices, model.preparation)
     _warn_of_misfits(cohort, misfits)
     cohort.warn(*(f"In the model's own study: {warning}" for warning in model.warnings))
+    judged = {person: model.classifiers[strata[person]].judge([samples.rows[person]]) for person in scored}
     facts = cohort.facts()
     return {
         **facts,
@@ -159,9 +160,9 @@ def apply(cohort: Cohort, model: Model, participants: Sequence[str] = ()) -> Sco
         "feature_set": model.feature_set,
         "left_out": left_out,
         "people": [
-            verdict(person, model.classes, *model.classifiers[strata[person]].judge(samples.rows[person]))
+            verdict(person, model.classes, scores[0], predicted[0])
             | {"in_training": person in seen, "unlike_training": misfits[person]}
-            for person in scored
+            for person, (scores, predicted) in judged.items()
         ],
     }
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from micromove.cohort.statistics import auc_of
+from micromove.cohort.auc import auc_of
 from micromove.measures.arrays import Flags, Floats, Ints
 
 # Each is a penalty C and a kernel width times the number of features. Of equals, the first is taken.
@@ -53,9 +53,9 @@ class Classifier:
 
     machines: Sequence[Machine]  # one for each class, or of two classes only the second's
 
-    def judge(self, rows: Floats) -> tuple[Floats, int]:
-        """One person's score for each class, and their class."""
-        outputs = np.array([machine.outputs([rows])[0] for machine in self.machines])
+    def judge(self, people: Sequence[Floats]) -> tuple[Floats, Ints]:
+        """From each person's rows, their scores [person, class] and their class."""
+        outputs = np.array([machine.outputs(people) for machine in self.machines])
         margins = np.array(
             [
                 (output - machine.threshold) / machine.spread
@@ -63,8 +63,8 @@ class Classifier:
             ]
         )
         if len(self.machines) == 1:
-            outputs, margins = np.append(1 - outputs, outputs), np.append(-margins, margins)
-        return outputs if self.machines[0].by_window else margins, int(margins.argmax())
+            outputs, margins = np.concatenate([1 - outputs, outputs]), np.concatenate([-margins, margins])
+        return (outputs if self.machines[0].by_window else margins).T, margins.argmax(axis=0)
 
 
 def fit(people: Sequence[Floats], classes: Ints, *, by_window: bool) -> Classifier:

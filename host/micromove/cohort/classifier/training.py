@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -107,7 +109,8 @@ def prepare(cohort: Cohort, question: Question) -> Training:
         names = sorted(set(classes.values()), key=lambda name: name == positive)
     cohort.warn(*label_warnings(labels, classes))
     cohort.require_comparable(classes)
-    gathered = features.gather(cohort, classes)
+    # scikit-learn takes two seconds to import, which the workers can use.
+    gathered = features.gather(cohort, classes, meanwhile=partial(import_module, "sklearn.svm"))
     sites = features.chosen_sites(gathered, question.sites)
     columns = features.chosen_columns(gathered, question.feature_set, sites)
     samples = features.samples_of(gathered, classes, question.feature_set, sites, columns)
