@@ -8,7 +8,7 @@ import pytest
 
 from micromove import Study
 from micromove.cohort.members import Cohort
-from micromove.cohort.table import tidy_table
+from micromove.cohort.table import tidy_rows, tidy_table
 from micromove.errors import InputError
 from micromove.summary import summarize
 from tests.cohort.studies import LABELS, add, add_people, cohort_of, result_of
@@ -51,6 +51,19 @@ def test_only_what_is_new_is_computed(study, monkeypatch):
     monkeypatch.setattr("micromove.cohort.members.code_version", lambda: "next")
     assert result_of(study, *TABLE)["computed"] == 15
     assert len([*study.glob("cache/*/*")]) == 30
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_rows_come_before_all_is_measured_and_stopping_keeps_what_is_done(study, jobs, recwarn):
+    with Study(study) as store:
+        rows = tidy_rows(Cohort(store, jobs=jobs), [])[1]
+        next(rows)
+        rows.close()
+    done = len([*study.glob("cache/*/*")])
+    assert done >= 1
+    assert jobs > 1 or done == 1
+    assert not recwarn.list
+    assert result_of(study, *TABLE)["computed"] == 14 - done
 
 
 def test_a_unit_session_is_computed_again_when_its_blocks_change(tmp_path):

@@ -61,5 +61,5 @@ def test_a_script_names_one_path_and_is_warned(tmp_path):
     assert repr(session) == "<Session of 007: 10.0 s at 100 Hz, angular-speed; left_wrist, right_wrist>"
     assert (
         repr(session.nodes["left_wrist"])
-        == "<Node left_wrist of 007: level raw, 1000 samples, 1 run(s), 0 gap(s)>"
+        == "<Node left_wrist of 007: level raw, 1000 samples, 1 run, 0 gaps>"
     )
