@@ -25,17 +25,18 @@ def _micromove(study: Path, *arguments: object) -> Any:
 
 
 def _print_scores(title: str, result: dict[str, Any]) -> None:
-    for name, own in {
+    for name, scores in {
         title: result,
-        **{f"  baseline {key}": own for key, own in result["baselines"].items()},
+        **{f"  baseline {key}": scores for key, scores in result["baselines"].items()},
     }.items():
         figures = " ".join(
-            f"{key} {own[key]:.3f}" for key in ("auc", "balanced_accuracy", "sensitivity", "specificity")
+            f"{key} {scores[key]:.3f}" for key in ("auc", "balanced_accuracy", "sensitivity", "specificity")
         )
-        print(f"{name}: {figures}, interval {own['auc_ci'][0]:.3f}-{own['auc_ci'][1]:.3f}", flush=True)
-    for found in result["confounds"]:
+        print(f"{name}: {figures}, interval {scores['auc_ci'][0]:.3f}-{scores['auc_ci'][1]:.3f}", flush=True)
+    for confound in result["confounds"]:
         print(
-            f"  {found['factor']}: AUC {found['auc']:.2f}, {'flagged' if found['flagged'] else 'not flagged'}"
+            f"  {confound['factor']}: AUC {confound['auc']:.2f}, "
+            f"{'flagged' if confound['flagged'] else 'not flagged'}"
         )
 
 

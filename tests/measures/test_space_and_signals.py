@@ -2,10 +2,12 @@ import mne
 import numpy as np
 import pytest
 from scipy import signal, stats
+from scipy.interpolate import CubicSpline
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from micromove.measures import cross_signal, dipoles, geometry
+from micromove.measures.context import ticks_of
 
 TIME_S = np.arange(3000) / 100
 
@@ -120,3 +122,10 @@ def test_a_planted_dipole_is_found_inside_and_one_loose_electrode_outside(electr
 
     assert np.linalg.norm(deep.position_mm - place_mm) < 1
     assert (deep.is_inside, loose.is_inside) == (True, False)
+
+
+def test_ticks_are_the_means_that_scipys_natural_spline_gives():
+    values, edges = np.random.default_rng(0).normal(50, 200, (500, 3)), np.arange(131) * 100 / 26
+    totals = CubicSpline(np.arange(501), np.vstack([np.zeros(3), values]).cumsum(axis=0), bc_type="natural")
+    expected = np.diff(totals(edges), axis=0) / np.diff(edges)[:, None]
+    assert (ticks_of(values, edges) == np.floor(expected + 1e-3)).all()

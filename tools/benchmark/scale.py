@@ -1,4 +1,4 @@
-"""Whole commands on long recordings and large studies, each in a process of its of_unit.
+"""Whole commands on long recordings and large studies, each in a process of its own.
 
 All data is synthetic.
 """

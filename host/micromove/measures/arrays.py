@@ -15,6 +15,9 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Reals = NDArray[np.floating[Any]]  # of single or double precision
 
+_VALUES_AT_ONCE = 1 << 17  # about what the processor's cache holds
+_LEAST_BLOCKS = 16
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -119,6 +122,10 @@ def lagged_products(values: Reals, max_lag: int) -> Floats:
     padded[..., :samples] = values
     later = overlapping(padded, size, block)
     order = (values.ndim, *range(values.ndim))  # frequency first
-    sources = np.conjugate(fft.rfft(later[..., :block], size).transpose(order), order="C")
-    targets = np.ascontiguousarray(fft.rfft(later).transpose(order).swapaxes(-1, -2))
-    return np.asarray(fft.irfft(sources @ targets, size, axis=0)[: max_lag + 1], dtype=np.float64)
+    spectra: Any = 0
+    step = max(_VALUES_AT_ONCE * samples // max(values.size * size, 1), _LEAST_BLOCKS)
+    for first in range(0, blocks, step):
+        some = later[..., first : first + step, :]
+        sources = np.conjugate(fft.rfft(some[..., :block], size).transpose(order), order="C")
+        spectra = spectra + sources @ np.ascontiguousarray(fft.rfft(some).transpose(order).swapaxes(-1, -2))
+    return np.asarray(fft.irfft(spectra, size, axis=0)[: max_lag + 1], dtype=np.float64)

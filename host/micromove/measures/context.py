@@ -14,6 +14,7 @@ Bytes = NDArray[np.uint8]
 
 GYRO_TICK_DPS = codes.GYRO_RANGE_DPS * codes.GYRO_MICRODPS_PER_RANGE_DPS * 1e-6 / 4
 ACCEL_TICK_G = codes.ACCEL_RANGE_G * codes.ACCEL_NANOG_PER_RANGE_G * 1e-9 / 4
+_SPLINE_REACH = 24  # samples; the pull of an end has died away by then
 _LARGEST_TICK = 4 * 32767
 # The first trunk sample of a second is this many ticks after the second's start: its filter looks back.
 TRUNK_START_TICKS = -1.5
@@ -47,10 +48,18 @@ def ticks_of(values: Floats, edges: Floats) -> Ints:
 
     An edge may lie inside a sample, as it does where the rate is no multiple of 26 Hz.
     """
-    from scipy.interpolate import CubicSpline
+    from scipy.ndimage import spline_filter1d
 
-    totals = np.cumsum(np.vstack([np.zeros(values.shape[1]), values]), axis=0)
-    means = np.diff(CubicSpline(np.arange(len(totals)), totals)(edges), axis=0) / np.diff(edges)[:, None]
+    # The running total is read at the edges from a natural cubic spline, as a sum of four B-splines.
+    totals = np.zeros((values.shape[1], len(values) + 1))
+    np.cumsum(values.T, axis=1, out=totals[:, 1:])
+    padded = np.pad(totals, ((0, 0), (_SPLINE_REACH, _SPLINE_REACH)), "reflect", reflect_type="odd")
+    coefficients = spline_filter1d(padded, output=padded)
+    whole, after = np.divmod(edges, 1)
+    first, before = whole.astype(np.int64) + _SPLINE_REACH - 1, 1 - after
+    weights = (before**3, 4 + 3 * after**2 * (after - 2), 4 + 3 * before**2 * (before - 2), after**3)
+    at_edges = sum(coefficients.take(first + at, axis=1) * weight for at, weight in enumerate(weights))
+    means = (np.diff(at_edges) / (6 * np.diff(edges))).T
     return np.asarray(np.clip(np.floor(means + 1e-3), -_LARGEST_TICK - 4, _LARGEST_TICK), dtype=np.int64)
 
 
