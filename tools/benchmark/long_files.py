@@ -1,16 +1,17 @@
 """Weeks of AX6 and a day of CSV, each beside a library that only reads the file. All data is synthetic.
 
-It needs about 6 GB of room in the temporary folder, and actfast about 4 GB of memory.
+It needs about 7 GB of room in the temporary folder, and actfast about 4 GB of memory.
 """
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tools.benchmark.scale import Cost, apart, python_cost
 
 _GIGABYTE = 1e9
+_TRIES = 3
 
 
 def _ax6(path: Path, days: int) -> None:
@@ -45,6 +46,10 @@ def _ax6_costs(path: Path) -> dict[str, Cost]:
     return costs
 
 
+def _quickest(tries: Sequence[dict[str, Cost]]) -> dict[str, Cost]:
+    return {name: min((costs[name] for costs in tries), key=lambda cost: cost.wall_s) for name in tries[0]}
+
+
 def _beside(ours: Cost, peer: Cost, name: str, most: float) -> tuple[str, bool]:
     return (
         f"{ours.wall_s / peer.wall_s:.1f} times {name} (at most {most:g}; "
@@ -56,16 +61,18 @@ def _beside(ours: Cost, peer: Cost, name: str, most: float) -> tuple[str, bool]:
 def figures() -> Iterator[tuple[str, bool]]:
     """Each figure in words, and whether it meets its target."""
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "wear.cwa")
-        apart(_ax6, path, 7)
-        peer = python_cost("-c", "import actfast, sys; actfast.read(sys.argv[1])", path)
-        week = _ax6_costs(path)
+        paths = [Path(scratch, f"{days}-days.cwa") for days in (7, 14)]
+        for path, days in zip(paths, (7, 14), strict=True):
+            apart(_ax6, path, days)
+        peer = python_cost("-c", "import actfast, sys; actfast.read(sys.argv[1])", paths[0])
+        # The two take turns, since a computer's speed drifts by more than the tenth that is allowed.
+        tries = [[_ax6_costs(path) for path in paths] for _ in range(_TRIES)]
+        week, fortnight = (_quickest(of_length) for of_length in zip(*tries, strict=True))
         for name, cost in week.items():
             yield f"{name}, 7 days of AX6: {cost} (under 1000)", cost.memory_bytes < _GIGABYTE
         words, is_met = _beside(week["analyze"], peer, "actfast", 4)
         yield f"analyze, 7 days of AX6: {words}", is_met
-        apart(_ax6, path, 14)
-        for name, cost in _ax6_costs(path).items():
+        for name, cost in fortnight.items():
             longer, larger = cost.wall_s / week[name].wall_s, cost.memory_bytes / week[name].memory_bytes
             yield (
                 f"{name}, 14 days of AX6: {cost}; {longer:.2f} times the week's time (at most 2.2; "
@@ -73,7 +80,8 @@ def figures() -> Iterator[tuple[str, bool]]:
                 f"and {larger:.2f} times its memory (at most 1.2)",
                 longer <= 2.2 and larger <= 1.2,
             )
-        path.unlink()
+        for path in paths:
+            path.unlink()
 
         path = Path(scratch, "day.csv")
         apart(_long_table, path, 24)
