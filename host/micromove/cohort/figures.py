@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from micromove.cohort.lengths import (
-    EqualLengths,
-    depends_on_length,
-    equal_lengths,
-)
+from micromove.cohort.lengths import EqualLengths, depends_on_length, equal_lengths
 from micromove.cohort.members import Cohort
 from micromove.cohort.session_figures import CELL, session_figures
 from micromove.errors import InputError

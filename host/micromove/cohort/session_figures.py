@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from micromove.cohort.lengths import (
-    Seconds,
-    cut_to,
-)
+from micromove.cohort.lengths import Seconds, cut_to
 from micromove.measures.arrays import Ints
 from micromove.session.model import Session
 from micromove.summary.document import document_of

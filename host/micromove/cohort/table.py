@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from micromove.cohort.lengths import (
-    TOLERANCE,
-)
+from micromove.cohort.lengths import TOLERANCE
 from micromove.cohort.members import Cohort
 from micromove.cohort.session_figures import FIGURE_COLUMNS, session_figures
 from micromove.errors import InputError

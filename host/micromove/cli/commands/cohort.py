@@ -103,7 +103,8 @@ def table(
         elif as_json:
             added["rows"] = [dict(zip(header, row, strict=True)) for row in rows]
         else:
-            write_rows(sys.stdout, header, rows)
+            # On a terminal, the progress bar would be drawn over rows that came early.
+            write_rows(sys.stdout, header, list(rows) if sys.stdout.isatty() else rows)
         facts = cohort.facts()
     console.say_warnings(facts["warnings"])
     if as_json:
