@@ -123,6 +123,7 @@ class Fifo:
             state[_END] = 0
             self._has_failed = True
             raise
+        self.recount()  # the stall goes on, and the next `read` may be the recording's last
 
     def _take_rescued(self) -> None:
         cause, words = self._rescued.pop(0)
