@@ -60,7 +60,8 @@ def runs_the_demo(program: str, source: str) -> bool:
         print(f"{program} was not tried, since it is missing: install it, or give its path with --python.")
         return False
     with tempfile.TemporaryDirectory() as scratch:
-        url = f"git+{ROOT.as_uri()}"
+        # The pip that comes with Python 3.11 refuses a git URL without a host.
+        url = "git+" + ROOT.as_uri().replace("file:///", "file://localhost/", 1)
         if source == "wheel":
             build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", scratch]
             subprocess.run(build, cwd=ROOT, check=True)
