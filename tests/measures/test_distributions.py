@@ -45,6 +45,14 @@ def test_planted_modes_are_found(draw):
         measures.amplitude_modes(amplitudes[:49])
 
 
+def test_an_exponential_that_holds_no_spike_has_no_scale():
+    found = measures.amplitude_modes(stats.norm.ppf(np.linspace(0.002, 0.998, 300), 0.68, 0.03))
+
+    assert found.exponential_share < 1 / 300
+    assert np.isnan(found.exponential_scale)
+    assert found.gaussian_mean == pytest.approx(0.68)
+
+
 @pytest.mark.parametrize("decimals", [2, 12])
 def test_the_dip_and_its_p_are_diptests(draw, decimals):
     for count, apart in itertools.product((50, 173, 2500), (0, 2.5, 5)):

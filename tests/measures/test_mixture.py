@@ -23,3 +23,17 @@ def test_it_reaches_the_maximum_that_scipy_finds_from_the_truth(scale):
     likelihood, *parameters = fit_mixture(values)
     assert parameters == pytest.approx(np.exp(best.x), rel=0.005)
     assert likelihood == pytest.approx(log_likelihood(values, *parameters))
+
+
+def test_a_flat_maximum_is_reached_too():
+    """Where the two parts overlap, steps are tiny long before the top."""
+    for seed in range(20):
+        values = np.random.default_rng(seed).gamma(2.5, 0.03, 150)
+        likelihood, *parameters = fit_mixture(values)
+        best = optimize.minimize(
+            lambda logs, values=values: -log_likelihood(values, min(np.exp(logs[0]), 1), *np.exp(logs[1:])),
+            np.log(parameters),
+            method="Nelder-Mead",
+            options={"xatol": 1e-5, "fatol": 1e-12},
+        )
+        assert likelihood == pytest.approx(-best.fun, abs=1e-8)

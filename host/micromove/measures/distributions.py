@@ -35,7 +35,7 @@ class Modes:
     dip: float
     dip_p: float
     exponential_share: float
-    exponential_scale: float  # its mean above 0.5
+    exponential_scale: float  # its mean above 0.5; NaN if it holds less than one spike
     gaussian_share: float
     gaussian_mean: float
     gaussian_sd: float
@@ -85,6 +85,7 @@ def amplitude_modes(amplitudes: ArrayLike) -> Modes:
         raise InputError("A mixture needs amplitudes that start at 0.5 and vary: pass spike amplitudes.")
     excess = values[:: math.ceil(len(values) / MOST_DIP_VALUES)] - 0.5
     dip, (_, share, scale, mean, sd) = dip_statistic(excess), fit_mixture(excess)
+    scale = scale if share * len(excess) >= 1 else math.nan
     return Modes(dip, dip_p(dip, len(excess)), share, scale, 1 - share, 0.5 + mean, sd)
 
 
@@ -132,7 +133,7 @@ def entropy_bits(counts: Iterable[int]) -> float:
     """The entropy of a histogram, in bits."""
     filled = [count for count in counts if count > 0]
     total = sum(filled)
-    return 0.0 - sum(count / total * math.log2(count / total) for count in filled)
+    return 0.0 - sum([count / total * math.log2(count / total) for count in filled])
 
 
 def _at_least(amplitudes: ArrayLike, least: int, what: str) -> Floats:

@@ -13,7 +13,9 @@ _LEAST_VARIANCE, _LEAST_SCALE, _TINY = NARROWEST_SD**2, NARROWEST_SD / 10, 1e-9
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _START_QUANTILES = (0.3, 0.6, 0.85)
 _ROUNDS = 100
-_LEAST_GAIN = 1e-8  # in mean log likelihood
+_LEAST_GAIN = 1e-11  # in mean log likelihood
+_SAME_TOP = 0.1  # a climb whose sums are this near to where another ended will end there too
+_VANISHED = 1e-4  # values; an exponential that holds fewer only dwindles further
 _LONGEST_LEAP = 30  # in steps
 _LARGEST_EXPONENT = 700
 
@@ -36,7 +38,11 @@ def fit_mixture(values: Floats) -> Mixture:
     sample = _Sample(ordered)
     splits = [ordered[int(quantile * (len(ordered) - 1))] for quantile in _START_QUANTILES]
     starts = np.where(ordered <= np.array(splits)[:, None], 0.95, 0.05) @ sample.powers.T
-    return max(map(sample.climb, starts.tolist()))
+    tops: list[tuple[Mixture, _Sums]] = []
+    for start in starts.tolist():
+        if top := sample.climb(start, [sums for _, sums in tops]):
+            tops.append(top)
+    return max(mixture for mixture, _ in tops)
 
 
 class _Sample:
@@ -57,22 +63,32 @@ class _Sample:
         sd = variance**0.5 if variance > _LEAST_VARIANCE else NARROWEST_SD
         return count / (count + rest), scale if scale > _LEAST_SCALE else _LEAST_SCALE, mean, sd
 
-    def climb(self, sums: _Sums) -> Mixture:
-        """The mixture where the steps from these sums end.
+    def climb(self, sums: _Sums, tops: Sequence[_Sums]) -> tuple[Mixture, _Sums] | None:
+        """The mixture where the steps from these sums end, with its sums. None if that is one of `tops`.
 
         Steps are tiny where the two parts overlap, so each two are extrapolated (Varadhan and Roland 2008).
         """
         likelihood = -math.inf
         for _ in range(_ROUNDS):
+            for top in tops:
+                if self._is_near(sums, top):
+                    return None
             once, earlier = self._step(sums, with_likelihood=False)[0], likelihood
             twice, likelihood = self._step(once)
-            if likelihood - earlier < _LEAST_GAIN:
+            if likelihood - earlier < _LEAST_GAIN or twice[0] < min(once[0], _VANISHED):
                 break
             leap, sums = self._leap(sums, once, twice), twice
             if leap:
                 landed, leap_likelihood = self._step(leap)
                 sums = landed if leap_likelihood >= likelihood else twice
-        return Mixture(likelihood, *self._parameters(once))
+        return Mixture(likelihood, *self._parameters(once)), once
+
+    def _is_near(self, sums: _Sums, top: _Sums) -> bool:
+        """Each sum is set against that of the smaller part."""
+        for one, other, total in zip(sums, top, self._totals, strict=True):
+            if abs(one - other) > _SAME_TOP * min(other, total - other) + _VANISHED:
+                return False
+        return True
 
     def _step(self, sums: _Sums, *, with_likelihood: bool = True) -> tuple[_Sums, float]:
         """The next sums, and the likelihood of these."""

@@ -188,10 +188,9 @@ def histograms(section: Section, nodes: dict[str, NodeSummary]) -> Plot | None:
                 label="Gamma from 0.5",
             )
         if modes := node.get("modes"):
-            mixture = modes["exponential_share"] * expon.pdf(across, 0.5, modes["exponential_scale"])
-            mixture += modes["gaussian_share"] * norm.pdf(
-                across, modes["gaussian_mean"], modes["gaussian_sd"]
-            )
+            mixture = modes["gaussian_share"] * norm.pdf(across, modes["gaussian_mean"], modes["gaussian_sd"])
+            if scale := modes["exponential_scale"]:
+                mixture += modes["exponential_share"] * expon.pdf(across, 0.5, scale)
             axes.plot(across, mixture, ":", color="black", label="exponential + Gaussian")
         axes.locator_params("x", nbins=5)
         axes.set(title=short(name), ylim=(0, 1.15 * density.max() or 1), xlim=(0.5, top))

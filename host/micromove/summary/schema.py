@@ -40,7 +40,7 @@ class Modes(TypedDict):
     dip: float
     dip_p: float
     exponential_share: float
-    exponential_scale: float
+    exponential_scale: float | None
     gaussian_share: float
     gaussian_mean: float
     gaussian_sd: float

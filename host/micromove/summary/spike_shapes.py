@@ -1,5 +1,6 @@
 """More figures of one node's spikes."""
 
+import math
 import statistics
 from typing import Any
 
@@ -28,9 +29,12 @@ def trajectory(section: Section, name: str) -> dict[str, Any]:
     return {**vars(course), "median_step": statistics.median(course.steps.tolist())}
 
 
-def modes(section: Section, name: str) -> distributions.Modes:
+def modes(section: Section, name: str) -> dict[str, Any]:
     """The dip test and the mixture of the node's amplitudes."""
-    return distributions.amplitude_modes(section.amplitudes(name))
+    figures = dict(vars(distributions.amplitude_modes(section.amplitudes(name))))
+    if math.isnan(figures["exponential_scale"]):
+        figures["unavailable"] = {"exponential_scale": "the exponential part holds less than one spike"}
+    return figures
 
 
 def dependence(section: Section, name: str) -> dict[str, Any]:
