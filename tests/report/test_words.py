@@ -8,6 +8,7 @@ import micromove as mm
 from hil.motion import synthetic_day as day
 from hil.motion.synthetic import walker
 from micromove.report import cohort_findings, content, session_text
+from micromove.report.cohort_findings import of_comparison
 from micromove.report.day_plots import day_items
 from micromove.report.drawing import matrices
 from micromove.report.group_plots import panels_for
@@ -97,3 +98,20 @@ def test_panels_that_do_not_fit_are_counted():
     _, panels = panels_for([f"site {at}" for at in range(19)], "", "")
 
     assert panels[-1].get_title() == "site 15\n(and 3 more, not drawn)"
+
+
+def test_the_findings_name_a_confound_only_if_the_tests_do_not_allow_for_it():
+    test = {
+        "test": "adjusted",
+        "q": 0.001,
+        "effect": 1,
+        "measure": "m",
+        "node": "n",
+        "target": "",
+        "task": "",
+    }
+    result = {"groups": {"a": 9, "b": 9}, "tests": [test], "confounds": [{"factor": "age", "flagged": True}]}
+
+    assert "also differ in age" in of_comparison(result | {"adjusted_for": ["sex"]})
+    assert "also differ" not in of_comparison(result | {"adjusted_for": ["Age"]})
+    assert "could not be compared" in of_comparison(result | {"adjusted_for": ["age"], "tests": []})

@@ -79,8 +79,13 @@ def confound_warnings(
     ]
 
 
+def is_adjusted_for(factor: str, adjusted: Collection[str]) -> bool:
+    """Whether a factor is among the attributes that a user named, in any letter case."""
+    return factor in (name.strip().casefold() for name in adjusted)
+
+
 def _advice(factor: str, preparation: Preparation, adjusted: Collection[str]) -> str:
-    if factor in (name.strip().casefold() for name in adjusted):
+    if is_adjusted_for(factor, adjusted):
         return " The adjusted tests allow for it."
     if factor in ("age", "sex", "length"):
         return f" `cohort compare --adjust {factor}` allows for it."

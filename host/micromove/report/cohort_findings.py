@@ -1,5 +1,6 @@
 """What a cohort's report opens with: each analysis in a sentence or two."""
 
+from micromove.cohort.confounds import is_adjusted_for
 from micromove.cohort.schema import (
     ComparisonResult,
     Confound,
@@ -20,6 +21,8 @@ def of_comparison(result: ComparisonResult) -> str:
     tests = [test for test in result["tests"] if test["test"] == _kind_between_groups(result)]
     differing = [test for test in tests if test["q"] < SIGNIFICANT_Q]
     allowing = f", allowing for {listed(result['adjusted_for'])}" if result["adjusted_for"] else ""
+    if not tests:
+        return f"The groups {groups} could not be compared{allowing}."
     if not differing:
         return f"The groups {groups} are not shown to differ in any of {len(tests)} figures{allowing}."
     top = max(differing, key=lambda test: abs(test["effect"]))
@@ -27,7 +30,9 @@ def of_comparison(result: ComparisonResult) -> str:
         f"The groups {groups} differ in {len(differing)} of {len(tests)} figures{allowing}, most in "
         f"{top['measure']} at {place(top)}{f' in {task}' if (task := top['task']) else ''}."
     )
-    unadjusted = [test for test in result["confounds"] if test["factor"] not in result["adjusted_for"]]
+    unadjusted = [
+        test for test in result["confounds"] if not is_adjusted_for(test["factor"], result["adjusted_for"])
+    ]
     return text + _other_causes(unadjusted)
 
 

@@ -72,7 +72,7 @@ def tests(result: ComparisonResult) -> Items:
     if result["against"]:
         yield f"A positive rho means that the figure rises with {result['against']}, within a group."
     if equalised := result["on_equal_lengths"]:
-        yield f"Recordings were cut to one length for the figures that depend on it: {listed(equalised)}."
+        yield f"These figures depend on length, so any longer recording is cut for them: {listed(equalised)}."
     for kind, (title, effect) in _TESTS.items():
         of_kind = sorted(
             (test for test in result["tests"] if test["test"] == kind),
