@@ -67,10 +67,11 @@ def test_a_lag_within_the_timing_error_has_no_direction(lag, has_edge):
 
 
 @pytest.mark.parametrize("max_lag", [1, 7, 40])
-def test_lagged_products_are_the_plain_sums(max_lag):
-    values = np.random.default_rng(0).normal(size=(3, 333))
-    expected = [values[:, : 333 - lag] @ values[:, lag:].T for lag in range(max_lag + 1)]
-    np.testing.assert_allclose(lagged_products(values, max_lag), expected, atol=1e-10)
+@pytest.mark.parametrize("samples", [333, 250_001])
+def test_lagged_products_are_the_plain_sums(max_lag, samples):
+    values = np.random.default_rng(0).normal(size=(3, samples))
+    expected = [values[:, : samples - lag] @ values[:, lag:].T for lag in range(max_lag + 1)]
+    np.testing.assert_allclose(lagged_products(values, max_lag), expected, atol=1e-12 * samples)
 
 
 def test_degenerate_trains_give_no_false_edge():

@@ -2,7 +2,7 @@ import csv
 import io
 import random
 
-from micromove.summary.rows import write_rows
+from micromove.summary.csv_text import write_rows
 
 
 def written(rows):

@@ -6,6 +6,7 @@ It needs a git checkout, and the public recordings in the folder that MICROMOVE_
 import io
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -28,7 +29,8 @@ _CLASSIFY = (
     "--negative",
     "Healthy",
 )
-_LEAST_RATIOS = {("cohort", "table", "--out", "table.csv"): 4, (*_CLASSIFY, "--features", "full"): 2}
+# Each command, how many times faster it must be, and how often the first release runs it.
+_TARGETS = ((("cohort", "table", "--out", "table.csv"), 4, 1), ((*_CLASSIFY, "--features", "full"), 2, 3))
 
 
 def figures() -> Iterator[tuple[str, bool]]:
@@ -45,11 +47,15 @@ def figures() -> Iterator[tuple[str, bool]]:
         studies = {code: folder / f"study-{number}" for number, code in enumerate((released, _ROOT))}
         for code, study in studies.items():
             _seconds(code, study, "import", "--manifest", str(manifest))
-        for command, least in _LEAST_RATIOS.items():
-            before_s, now_s = (_seconds(code, study, *command) for code, study in studies.items())
+        for command, least, turns in _TARGETS:
+            # A computer's speed drifts, so each run of the first release lies between two of this code.
+            order = [_ROOT, *(released, _ROOT) * turns]
+            times_s = [_seconds(code, studies[code], *command) for code in order]
+            now_s, before_s = statistics.fmean(times_s[::2]), statistics.fmean(times_s[1::2])
             yield (
                 f"{' '.join(command[:2])}, PADS: {now_s:.0f} s against {before_s:.0f} s at {RELEASED}, "
-                f"{before_s / now_s:.1f}x (at least {least}x)",
+                f"{before_s / now_s:.1f}x (at least {least}x; "
+                f"in turn {', '.join(f'{time_s:.1f}' for time_s in times_s)} s)",
                 before_s / now_s >= least,
             )
 

@@ -59,7 +59,7 @@ def session_figures(
         (node.participant, node.site, _amplitude_counts(section, name))
         for name, node in session.nodes.items()
     ]
-    return {"columns": list(zip(*rows, strict=True)), "histograms": histograms}
+    return {"columns": list(zip(*rows, strict=True)) or [()] * len(FIGURE_COLUMNS), "histograms": histograms}
 
 
 def _amplitude_counts(section: Section, name: str) -> Ints:

@@ -1,6 +1,8 @@
 """Every figure of every session, one a row."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, compress
 from typing import TYPE_CHECKING, Any
 
 from micromove.cohort.lengths import TOLERANCE
@@ -16,9 +18,21 @@ if TYPE_CHECKING:
 _SESSION_COLUMNS = ("label", "day", "synthetic", "method", "signal", "nominal_rate_hz")
 
 
+@dataclass(frozen=True, eq=False)
+class SessionRows:
+    """One session's rows. Each is its `facts`, a figure, and the attributes of the figure's person."""
+
+    facts: tuple[Any, ...]
+    figures: list[list[Any]]  # a list for each of `FIGURE_COLUMNS`
+    attributes: Mapping[str | None, tuple[str, ...]]
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return (self.facts + row + self.attributes[row[0]] for row in zip(*self.figures, strict=True))
+
+
 def tidy_rows(
     cohort: Cohort, measures: Sequence[str], participants: Iterable[str] = ()
-) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+) -> tuple[list[str], Iterator[SessionRows]]:
     """The header, and the rows one session at a time. The cohort has its warnings once all are read.
 
     An attribute that shares a column's name is renamed.
@@ -40,12 +54,15 @@ def tidy_rows(
     attributes: dict[str | None, tuple[str, ...]] = {None: ("",) * len(names)}  # for what two people share
     attributes |= {person: tuple(values[person] for values in labels) for person in people}
 
-    def rows() -> Iterator[tuple[Any, ...]]:
+    def rows() -> Iterator[SessionRows]:
         for session, figures in cohort.measured(people, session_figures, measures=list(measures)):
             facts = (session["id"], *state.values(), *(session[key] for key in _SESSION_COLUMNS))
-            for row in zip(*figures["columns"], strict=True):
-                if row[0] in attributes:
-                    yield facts + row + attributes[row[0]]
+            by_column = figures["columns"]
+            named = {person: attributes[person] for person in attributes.keys() & by_column[0]}
+            if len(named) < len(set(by_column[0])):  # the other person of two was not asked for
+                is_kept = [person in named for person in by_column[0]]
+                by_column = [list(compress(column, is_kept)) for column in by_column]
+            yield SessionRows(facts, by_column, named)
         cohort.warn_of_false_links()
         try:
             cohort.require_one_preparation(people)
@@ -81,6 +98,6 @@ def tidy_table(
 
     cohort = cohort.afresh()
     header, rows = tidy_rows(cohort, chosen_measures(measures), participants)
-    table = pd.DataFrame(rows, columns=header)
+    table = pd.DataFrame(chain.from_iterable(rows), columns=header)
     warn_script(cohort.facts()["warnings"])
     return table

@@ -4,6 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -19,8 +20,8 @@ from micromove.session.model import Session
 from micromove.session.pairing import joints_sharing_a_sensor, paced_tasks
 from micromove.session.preparation import preparation_of
 from micromove.session.sensor_traits import sensor_traits
-from micromove.study.store.database import FILE_NAME
-from micromove.study.study import Study
+from micromove.study.loading import load_stored_session
+from micromove.study.store.database import FILE_NAME, Database
 from micromove.summary.section import plain
 
 _LEAST_FOR_PROCESSES = 8  # starting one takes longer than a few short sessions
@@ -64,8 +65,8 @@ def run_one(job: Job, session_id: str) -> Outcome:
     _keep_freed_memory()
     try:
         with inside_micromove():
-            with Study(job.folder) as store:
-                session = store.session(session_id)
+            with closing(Database(job.folder)) as database:
+                session = load_stored_session(database, session_id)
             result = {"facts": _facts(session), "value": job.measure(session, **job.parameters)}
         return Outcome(session_id, _as_json(result))
     except MicromoveError as error:

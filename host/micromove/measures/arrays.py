@@ -17,6 +17,7 @@ Reals = NDArray[np.floating[Any]]  # of single or double precision
 
 _VALUES_AT_ONCE = 1 << 17  # about what the processor's cache holds
 _LEAST_BLOCKS = 16
+_FEW_PRODUCTS = 1 << 21  # up to here, summing them one by one is quicker than any transform
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -109,9 +110,19 @@ def overlapping(values: _Array, size: int, step: int) -> _Array:
 def lagged_products(values: Reals, max_lag: int) -> Floats:
     """[lag, source, target]: the sum over n of `values[source, n - lag] * values[target, n]`, from lag 0.
 
-    The series are cut into blocks, so that one small matrix product for each frequency serves all lags.
     Further axes before the nodes' come after the lag's.
     """
+    *leading, nodes, samples = values.shape
+    if values.size * nodes * max_lag > _FEW_PRODUCTS:
+        return _products_by_blocks(values, max_lag)
+    padded = np.zeros((*leading, nodes, samples + max_lag), dtype=values.dtype)
+    padded[..., :samples] = values
+    sums = np.vecdot(values[..., None, None, :], overlapping(padded, samples, 1)[..., None, :, :, :])
+    return np.asarray(sums.transpose(values.ndim, *range(values.ndim)), dtype=np.float64, order="C")
+
+
+def _products_by_blocks(values: Reals, max_lag: int) -> Floats:
+    """The series are cut into blocks, so that one small matrix product for each frequency serves all lags."""
     from scipy import fft
 
     samples = values.shape[-1]

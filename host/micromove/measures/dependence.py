@@ -1,5 +1,6 @@
 """Whether a spike's amplitude depends on the interval before it, beyond what any such signal shows."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -54,13 +55,9 @@ def joint_histogram(amplitudes: Floats, intervals: Floats) -> JointHistogram:
 
 @dataclass(frozen=True, eq=False)
 class Versions:
-    """Each spike's amplitude and interval in a signal and in its surrogates, which are rows 1 to 20.
+    """Each spike's amplitude and interval in a signal and in its surrogates, which are rows 1 to 20."""
 
-    Both are [version, spike], and infinite beyond a version's last spike.
-    """
-
-    amplitudes: Floats
-    intervals: Floats
+    sizes: Floats  # [amplitude or interval, version, spike], and infinite beyond a version's last spike
     samples: int
 
 
@@ -87,14 +84,19 @@ def versions_of(signal: Floats, axes: Floats | None, *, method: str) -> Versions
             np.bincount(rows, None, len(signals)), 1
         )
         spikes = SpikeStream().add(np.abs(signals - means[:, None]).ravel())
-    runs = np.flatnonzero(np.isnan(signals)).searchsorted(spikes.index)
-    follows = runs[1:] == runs[:-1]
-    index, previous = spikes.index[1:][follows], spikes.index[:-1][follows]
-    counts = np.diff(index.searchsorted(np.arange(len(signals) + 1) * signals.shape[1]))
+    runs = (
+        np.arange(len(signals))[:, None] * signals.shape[1] + np.flatnonzero(np.isnan(signals[0]))
+    ).ravel()
+    follows = np.ones(len(spikes.index) + 1, dtype=bool)
+    follows[spikes.index.searchsorted(runs)] = False  # a run's first spike has none before it
+    later = np.flatnonzero(follows[:-1])
+    index = spikes.index[later]
+    borders = index.searchsorted(np.arange(len(signals) + 1) * signals.shape[1])
+    counts = borders[1:] - borders[:-1]
     is_spike = np.arange(counts.max()) < counts[:, None]
-    amplitudes, intervals = np.full((2, *is_spike.shape), np.inf)
-    amplitudes[is_spike], intervals[is_spike] = spikes.amplitude[1:][follows], index - previous
-    return Versions(amplitudes, intervals, _MOST_SAMPLES - left)
+    sizes = np.full((2, *is_spike.shape), np.inf)
+    sizes[0][is_spike], sizes[1][is_spike] = spikes.amplitude[later], index - spikes.index[later - 1]
+    return Versions(sizes, _MOST_SAMPLES - left)
 
 
 def dependence_test(parts: Iterable[Versions]) -> tuple[float, float]:
@@ -108,44 +110,41 @@ def dependence_test(parts: Iterable[Versions]) -> tuple[float, float]:
     Returns:
         The surrogates' mean information in bits, and the one-sided p of the signal's having more.
     """
-    from scipy.special import stdtr, xlogy
+    from scipy.special import stdtr
 
     taken: list[Versions] = []
     for part in parts:
         taken.append(part)
         if sum(part.samples for part in taken) >= _MOST_SAMPLES:
             break
-    nothing = np.empty((SURROGATES + 1, 0))
-    amplitudes = np.concatenate([nothing, *(part.amplitudes for part in taken)], axis=1)
-    intervals = np.concatenate([nothing, *(part.intervals for part in taken)], axis=1)
-    is_spike = np.isfinite(amplitudes)
+    sizes = np.concatenate([np.empty((2, SURROGATES + 1, 0)), *(part.sizes for part in taken)], axis=2)
+    is_spike = sizes[0] < np.inf
     spikes = is_spike.sum(axis=1)
     if spikes.min() < _LEAST_SPIKES:
         raise InputError(
             f"The test needs {_LEAST_SPIKES} spikes in runs of {_SHORTEST_RUN} samples: record longer."
         )
-    cells = (np.arange(len(spikes))[:, None] * _BINS + _bins(amplitudes, spikes)) * _BINS + _bins(
-        intervals, spikes
-    )
-    shares = (
-        np.bincount(cells[is_spike], minlength=len(spikes) * _BINS**2).reshape(-1, _BINS, _BINS)
-        / spikes[:, None, None]
-    )
-    independent = shares.sum(axis=1, keepdims=True) * shares.sum(axis=2, keepdims=True)
-    bits = np.maximum((xlogy(shares, shares) - xlogy(shares, independent)).sum(axis=(1, 2)) / np.log(2), 0)
-    real, chance = np.sqrt(bits[0]), np.sqrt(bits[1:])  # the root is close to normal
-    if not np.ptp(chance):
+    amplitude_bins, interval_bins = _bins(sizes, spikes)
+    cells = np.arange(len(spikes))[:, None] * _BINS**2 + (amplitude_bins * _BINS + interval_bins)
+    joint = np.bincount(cells[is_spike], minlength=len(spikes) * _BINS**2).reshape(-1, _BINS, _BINS)
+    independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=2, keepdims=True)
+    ratios = np.maximum(joint * spikes[:, None, None], 1) / np.maximum(independent, 1)
+    bits = np.maximum((joint * np.log2(ratios)).sum(axis=(1, 2)) / spikes, 0).tolist()
+    real, *chance = map(math.sqrt, bits)  # the root is close to normal
+    if min(chance) == max(chance):
         raise InputError("The test needs a signal with more than one rhythm in it.")
-    t = (real - chance.mean()) / (chance.std(ddof=1) * np.sqrt(1 + 1 / SURROGATES))
-    return float(bits[1:].mean()), float(stdtr(SURROGATES - 1, -t))
+    mean = sum(chance) / SURROGATES
+    sd = math.dist(chance, [mean] * SURROGATES) / math.sqrt(SURROGATES - 1)
+    t = (real - mean) / (sd * math.sqrt(1 + 1 / SURROGATES))
+    return sum(bits[1:]) / SURROGATES, float(stdtr(SURROGATES - 1, -t))
 
 
-def _bins(values: Floats, counts: Ints) -> Ints:
-    """The bin of each of `values[version, spike]`, as in `joint_histogram`."""
+def _bins(sizes: Floats, counts: Ints) -> NDArray[np.uint8]:
+    """The bin of each of `sizes[kind, version, spike]`, as in `joint_histogram`."""
     ranks = np.arange(1, _BINS + 1) * (counts[:, None] - 1) // _BINS
-    limits = np.sort(values)[np.arange(len(values))[:, None], ranks]
-    inner = np.where(limits[:, :-1] < limits[:, -1:], limits[:, :-1], np.inf)
-    return np.asarray((values >= inner.T[:, :, None]).view(np.uint8).sum(axis=0, dtype=np.uint8))
+    limits = np.sort(sizes)[:, np.arange(len(counts))[:, None], ranks].transpose(2, 0, 1)
+    inner = np.where(limits[:-1] < limits[-1], limits[:-1], np.inf)
+    return np.asarray((sizes >= inner[..., None]).view(np.uint8).sum(axis=0, dtype=np.uint8))
 
 
 def _with_surrogates(signal: Floats, axes: Floats | None) -> Floats:

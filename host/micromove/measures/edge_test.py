@@ -86,8 +86,10 @@ def edge_test(innovations: Innovations, max_lag: int, unsure_lag: Ints | None = 
     p = _corrected_p(best, tries)
     if unsure_lag is not None:
         p[(near >= best) & (p < EDGE_P)] = 1
-    passing = (p < EDGE_P) & (scores >= np.minimum(_least_score(tries), best))
-    return EdgeTest(p, passing, _corrected_p(near, 2 * (2 * unsure + 1)))
+    least = (
+        np.where(p < EDGE_P, np.minimum(_least_score(tries), best), np.inf) if p.min() < EDGE_P else np.inf
+    )
+    return EdgeTest(p, scores >= least, _corrected_p(near, 2 * (2 * unsure + 1)))
 
 
 def _scores(innovations: Innovations, max_lag: int) -> tuple[Floats, Floats]:

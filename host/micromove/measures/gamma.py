@@ -14,7 +14,7 @@ from micromove.public import public
 MIN_SPIKES = 20
 Z_95 = 1.959963984540054
 _CONSTANT_SPREAD = 1e-9  # relative; less is rounding error
-_SERIES_FROM_SHAPE = 30
+_SERIES_FROM_SHAPE = 14  # from here the series hold 12 digits
 _BLOCK_S = 2
 _VALUES_A_SECOND = 20  # about the spike rate, for values that come without times
 _LEAST_BLOCKS = 8
@@ -130,7 +130,8 @@ class GammaSums:
     def parameters(self) -> tuple[float, float]:
         """The fit's shape and scale. For few values this is much quicker than the fit with its intervals."""
         if self._waiting and not len(self._blocks):
-            return gamma_parameters(np.concatenate([values for values, _ in self._waiting]))
+            parts = [values for values, _ in self._waiting]
+            return gamma_parameters(parts[0] if len(parts) == 1 else np.concatenate(parts))
         fit = self.fit()
         return fit.shape, fit.scale
 
@@ -213,21 +214,25 @@ def _shape(spread: float) -> float:
     for _ in range(6):  # Newton's method from within 1.5% has converged by then
         digamma_gap, trigamma_gap = _gaps(shape)
         shape *= math.exp(step := (digamma_gap - spread) / trigamma_gap)
-        if abs(step) < 1e-9:
+        if abs(step) < 1e-6:  # the next would be about its square
             break
     return float(shape)
 
 
 def _gaps(shape: float) -> tuple[float, float]:
-    """`log(k) - digamma(k)` and `k trigamma(k) - 1`. For large `k` both cancel, so a series takes over."""
-    if shape < _SERIES_FROM_SHAPE:
-        from scipy.special import digamma, zeta
+    """`log(k) - digamma(k)` and `k trigamma(k) - 1`.
 
-        return math.log(shape) - float(digamma(shape)), shape * float(zeta(2, shape)) - 1
-    q = shape**-2
+    Both cancel for large `k`, so they come from their series. A small `k` is first raised by the recurrence.
+    """
+    k, inverses, squares = shape, 0.0, 0.0
+    while k < _SERIES_FROM_SHAPE:
+        inverses, squares, k = inverses + 1 / k, squares + 1 / (k * k), k + 1
+    q = k**-2
+    digamma_gap = 0.5 / k + q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q / 132))))
+    trigamma_gap = 0.5 / k + q * (1 / 6 - q * (1 / 30 - q * (1 / 42 - q * (1 / 30 - q * 5 / 66))))
     return (
-        0.5 / shape + q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q / 240))),
-        0.5 / shape + q * (1 / 6 - q * (1 / 30 - q * (1 / 42 - q / 30))),
+        digamma_gap + math.log(shape / k) + inverses,
+        (shape * trigamma_gap + (shape - k)) / k + shape * squares,
     )
 
 

@@ -149,7 +149,7 @@ class MeanPower:
         """The power of `axes[axis, sample]` is summed over the axes."""
         if axes.shape[1] >= self._size:
             transforms, whole = _transforms(axes, self._size)
-            kept = transforms[:, whole.all(axis=0)]
+            kept = transforms if whole.all() else np.ascontiguousarray(transforms[:, whole.all(axis=0)])
             self.segments += kept.shape[1]
             by_frequency = kept.reshape(-1, len(self._sum)).T
             self._sum += np.vecdot(by_frequency, by_frequency).real
@@ -161,7 +161,7 @@ class MeanPower:
 
     def spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies in Hz, and powers that add up to the variance."""
-        if not self._sum.any():
+        if not np.count_nonzero(self._sum):
             raise InputError(f"A spectrum needs {SEGMENT_S} s of movement without a gap: record longer.")
         power = self._sum / (self.segments * self._size**2 * _HANN_POWER)
         power[1:-1] *= 2
@@ -204,5 +204,6 @@ def _transforms(trains: Floats, size: int) -> tuple[NDArray[np.complex128], Flag
     whole = ~np.isnan(means[:, :, 0])
     tapered = segments - means
     tapered *= _hann(size)
-    tapered[~whole] = 0
+    if not whole.all():
+        tapered[~whole] = 0
     return np.fft.rfft(tapered), whole

@@ -39,25 +39,27 @@ def frame_phases(speeds: ArrayLike, *, rate_hz: float) -> Phasors:
     """
     values = as_floats("speeds", speeds, shape=("node", "sample"))
     phasors = np.full(values.shape, np.nan, dtype=np.complex128)
-    for speed, row in zip(values, phasors, strict=True):
-        for start, stop in true_spans(~np.isnan(speed)):
-            run = speed[None, start:stop]
-            if stop - start >= _SHORTEST_RUN_S * rate_hz and np.ptp(run):
-                level = running_mean(run, np.ones_like(run), round(_LEVEL_S * rate_hz))
-                row[start:stop] = _hilbert_phasors((run - level)[0])
+    is_present = ~np.isnan(values)
+    # Where nothing is missing, all nodes have one span, and are transformed together.
+    for nodes in [slice(None)] if is_present.all() else [slice(at, at + 1) for at in range(len(values))]:
+        for start, stop in true_spans(is_present[nodes].all(axis=0)).tolist():
+            if stop - start >= _SHORTEST_RUN_S * rate_hz:
+                runs = values[nodes, start:stop]
+                level = running_mean(runs, np.ones_like(runs), round(_LEVEL_S * rate_hz))
+                phasors[nodes, start:stop] = _hilbert_phasors(runs - level)
+                phasors[nodes, start:stop][runs.min(axis=1) == runs.max(axis=1)] = np.nan
     size = max(round(rate_hz), 1)
     return phasors[:, : values.shape[1] // size * size].reshape(len(values), -1, size).transpose(1, 0, 2)
 
 
-def _hilbert_phasors(signal: Floats) -> Phasors:
-    """The analytic signal at unit length. `scipy.signal` has it too, but takes a second to import."""
-    from scipy import fft
-
-    spectrum = fft.rfft(signal)
-    spectrum[1 : (len(signal) + 1) // 2] *= 2
-    analytic = fft.ifft(spectrum, len(signal))
+def _hilbert_phasors(signals: Floats) -> Phasors:
+    """Each row's analytic signal at unit length. `scipy.signal` has it too, but takes a second to import."""
+    samples = signals.shape[1]
+    spectra = np.fft.rfft(signals)
+    spectra[:, 1 : (samples + 1) // 2] *= 2
+    analytic = np.fft.ifft(spectra, samples)
     analytic[analytic == 0] = 1
-    return np.asarray(analytic / np.abs(analytic))
+    return np.asarray(analytic * (1 / np.abs(analytic)))
 
 
 def locking(phases: Phasors, *, frames_apart: int = 0) -> Phasors:

@@ -1,5 +1,7 @@
 """Transfer entropy between binary trains, raw and corrected by circular shifts."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +14,7 @@ _SEED = 0
 _ALIGNED_SDS = 4
 _MAX_HISTORY = 32
 _MAX_TABLE_CELLS = 1 << 20
+_MOST_KEPT_COUNTS = 1 << 14
 
 
 @public
@@ -89,10 +92,16 @@ def _shifted_bits(trains: Floats, shifts: Ints, k: int, l: int, u: int) -> Float
     first = max(k, u + l - 1)
     states = np.array([_number(_patterns(train, l)) for train in trains])
     rotations = overlapping(np.concatenate([states, states], axis=1), samples - first, 1)
-    sources = _Sources(rotations[:, (first - u - shifts) % samples].reshape(-1, samples - first))
-    bits = np.stack([sources.transfer_bits(train, k, first) for train in trains], axis=-1)
-    bits = bits.reshape(nodes, len(shifts), nodes)
-    bits[np.arange(nodes), :, np.arange(nodes)] = np.nan
+    shifted = rotations[:, (first - u - shifts) % samples]
+    bits = np.full((nodes, len(shifts), nodes), np.nan)
+    if nodes == 2:  # counting all sources at once would spend half the time on each node against itself
+        for source, target in ((0, 1), (1, 0)):
+            bits[source, :, target] = _Sources(shifted[source]).transfer_bits(trains[target], k, first)
+        return bits
+    sources = _Sources(shifted.reshape(-1, samples - first))
+    for target, train in enumerate(trains):
+        bits[:, :, target] = sources.transfer_bits(train, k, first).reshape(nodes, -1)
+        bits[target, :, target] = np.nan
     return bits
 
 
@@ -104,24 +113,30 @@ def _as_binary(name: str, values: ArrayLike) -> Floats:
 
 
 def _patterns(train: Floats, length: int) -> Ints:
-    """The `length` bits that end at each sample, wrapping round the start; negative if one is missing."""
-    bits = np.where(np.isnan(train), -1, train).astype(np.int64)
-    bits = np.concatenate([bits[bits.size - length + 1 :], bits])
-    patterns = bits[: train.size].copy()
-    for offset in range(1, length):
-        patterns <<= 1
-        patterns |= bits[offset : offset + train.size]
-    return patterns
+    """The `length` bits that end at each sample, wrapping round the start; -1 if one is missing."""
+    # The weights' sum is exact in a float, and a missing bit outweighs all the others.
+    bits = np.fmax(train, -(2.0**length))
+    wrapped = np.concatenate([bits[bits.size - length + 1 :], bits])
+    return np.maximum(np.convolve(wrapped, 2.0 ** np.arange(length), "valid"), -1).astype(np.int64)
 
 
 def _number(patterns: Ints) -> Ints:
     """Number the patterns that occur from 1, to keep the count tables small. Missing ones get 0."""
-    patterns = np.maximum(patterns, -1) + 1
+    patterns = patterns + 1
     if patterns.max() > patterns.size:
         return np.unique(np.append(0, patterns), return_inverse=True)[1][1:]
     occurs = np.bincount(patterns) > 0
     occurs[0] = False
-    return np.cumsum(occurs, dtype=np.int64)[patterns]
+    return occurs.cumsum(dtype=np.int64)[patterns]
+
+
+def _count_bits(most: int) -> Floats:
+    """n log2(n) for each count n up to `most`."""
+    counts = np.arange(most + 1)
+    return np.asarray(counts * np.log2(np.maximum(counts, 1)))
+
+
+_kept_count_bits = lru_cache(maxsize=4)(_count_bits)
 
 
 class _Sources:
@@ -131,8 +146,8 @@ class _Sources:
         self._states = states
         self._shape = (int(states.max()) + 1, len(states))
         self._cells = states * len(states) + np.arange(len(states))[:, None]
-        counts = np.arange(states.shape[1] + 1)
-        self._count_bits = counts * np.log2(np.maximum(counts, 1))
+        rows = states.shape[1]
+        self._count_bits = _kept_count_bits(rows) if rows <= _MOST_KEPT_COUNTS else _count_bits(rows)
 
     def transfer_bits(self, target: Floats, k: int, first: int) -> Floats:
         """One value per source, NaN if it shares no whole row with `target[first:]`."""

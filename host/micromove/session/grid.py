@@ -63,15 +63,17 @@ class Grid:
                 result = np.full((self.samples, columns), np.nan)
             edges = (run.time_s([0, run.samples - 1]) - self.start_s) * self.rate_hz
             cells = np.arange(
-                max(int(np.ceil(edges[0] - _ON_SAMPLE)), 0),
-                min(int(np.floor(edges[1] + _ON_SAMPLE)) + 1, self.samples),
+                max(math.ceil(edges[0] - _ON_SAMPLE), 0),
+                min(math.floor(edges[1] + _ON_SAMPLE) + 1, self.samples),
             )
             position = np.interp(self.start_s + cells / self.rate_hz, run.knot_s, run.knot_index)
             nearest = np.minimum(np.rint(position).astype(np.int64), run.samples - 1)
-            offset = np.where(np.abs(position - nearest) < _ON_SAMPLE, 0, position - nearest)
-            neighbour = np.clip(nearest + np.sign(offset).astype(np.int64), 0, run.samples - 1)
-            near, beside = (values[rows].reshape(-1, columns) for rows in (nearest, neighbour))
-            result[cells] = near + np.abs(offset)[:, None] * (beside - near)
+            offset, near = position - nearest, values[nearest].reshape(-1, columns)
+            if (is_between := np.abs(offset) >= _ON_SAMPLE).any():
+                offset *= is_between
+                neighbour = np.clip(nearest + np.sign(offset).astype(np.int64), 0, run.samples - 1)
+                near = near + np.abs(offset)[:, None] * (values[neighbour].reshape(-1, columns) - near)
+            result[cells] = near
             if mask_still:
                 result[cells[run.still[nearest]]] = np.nan
         return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,20 +50,20 @@ class Run:
     block_moments: NDArray[np.float64] | None = None
     context: Context | None = None  # as a unit logged it at level `daily` or `speed`
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return len(self.still)
 
-    @property
+    @cached_property
     def start_s(self) -> float:
         return float(self.knot_s[0])
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         """One sample period after the last sample."""
         return float(self.knot_s[-1])
 
-    @property
+    @cached_property
     def rate_hz(self) -> float:
         return self.samples / (self.end_s - self.start_s)
 

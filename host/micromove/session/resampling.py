@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats, true_spans
+from micromove.measures.arrays import Floats, overlapping, true_spans
 from micromove.session.axes import SENSOR_OF_SIGNAL, is_whole, norm, rates_differ, signal_of, still_flags
 from micromove.session.model import Run, Session
 from micromove.session.samples import FlagValues, Samples, Values, flagged_spans, flags_like, mapped
@@ -129,7 +129,7 @@ def _filtered(axes: Floats, position: Floats, weights: Floats) -> Floats:
             continue
         # Mirroring through each end keeps the level and the slope there.
         padded = np.pad(axes[start:stop].T, ((0, 0), (taps // 2,) * 2), "reflect", reflect_type="odd")
-        windows = np.lib.stride_tricks.sliding_window_view(np.ascontiguousarray(padded), taps, axis=1)
+        windows = overlapping(padded, taps, 1)
         first, last = np.searchsorted(position, start), np.searchsorted(position, stop - 1, side="right")
         for at in range(first, last, at_once):
             rows = slice(at, min(at + at_once, last))

@@ -187,9 +187,10 @@ def flagged_spans(flags: NDArray[np.bool_] | Samples[np.bool_], start: int, stop
 
 def joined_spans(spans: Iterable[Ints]) -> Ints:
     """Spans [span, 2] that are in order of their starts, with those that touch or overlap made one."""
-    starts, stops = np.concatenate([np.empty((0, 2), np.int64), *spans]).T
-    if len(starts) < 2:
-        return np.array([starts, stops]).T
+    every = np.concatenate([np.empty((0, 2), np.int64), *spans])
+    if len(every) < 2:
+        return every
+    starts, stops = every.T
     stops = np.maximum.accumulate(stops)
     is_apart = starts[1:] > stops[:-1]
     return np.column_stack([starts[np.append(True, is_apart)], stops[np.append(is_apart, True)]])

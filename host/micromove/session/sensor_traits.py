@@ -18,9 +18,7 @@ def sensor_traits(session: Session, name: str) -> dict[str, float | None]:
     """A node's traits before any filter, with the bias as its length. A joint has none."""
     original = session.resampled_from or session
     node = None if session.signal in JOINT_SIGNALS else original.nodes.get(name)
-    if node and node not in _TRAITS:
-        _TRAITS[node] = traits_of(node, original.nominal_rate_hz)
-    traits = _TRAITS[node] if node else GyroTraits(None, None, None)
+    traits = traits_of(node, original.nominal_rate_hz) if node else GyroTraits(None, None, None)
     return {
         "noise_dps": traits.noise_dps,
         "bandwidth_hz": traits.bandwidth_hz,
@@ -36,7 +34,13 @@ def why_no_traits(session: Session) -> str:
 
 
 def traits_of(node: Node, rate_hz: float) -> GyroTraits:
-    """From up to 20 minutes, spread over the recording."""
+    """From up to 20 minutes, spread over the recording. They are estimated once for each node."""
+    if node not in _TRAITS:
+        _TRAITS[node] = _estimated(node, rate_hz)
+    return _TRAITS[node]
+
+
+def _estimated(node: Node, rate_hz: float) -> GyroTraits:
     second = max(round(rate_hz), 1)
     steps = [
         (run, start)

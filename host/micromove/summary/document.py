@@ -1,7 +1,7 @@
 """Assemble the summary document: the session's facts, then its figures as a whole and per task."""
 
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache, partial
 from importlib import import_module
@@ -66,44 +66,45 @@ def document_of(
         "intervals": bool(session.channels) or "eeg" in measures,
     }
     measures = [name for name in MEASURES if name in measures or unasked.get(name)]
-    whole, unavailable = _figures(section, measures)
+    ((whole, unavailable),) = _figures([section], measures)
 
-    def share_of(
-        share: Section, key: str, segments: Sequence[Segment], without: Sequence[str] = ("eeg",)
-    ) -> dict[str, Any]:
-        """The figures of a task, or of what is shaped like one."""
-        figures, reasons = _figures(
-            share, [name for name in measures if name not in without], with_components="eeg" in measures
+    def shares_of(
+        shares: Mapping[str, tuple[Section, Sequence[Segment]]], kind: str, without: Sequence[str] = ("eeg",)
+    ) -> dict[str, dict[str, Any]]:
+        """The figures of tasks, or of what is shaped like them, by name."""
+        measured = _figures(
+            [share for share, _ in shares.values()],
+            [name for name in measures if name not in without],
+            with_components="eeg" in measures,
         )
-        unavailable.update({f"{key}.{figure}": reason for figure, reason in reasons.items()})
-        spans = [{"start_s": segment.start_s, "end_s": segment.end_s} for segment in segments]
-        labels = {"condition": segments[0].condition, "category": segments[0].category}
-        return {"duration_s": share.duration_s, "segments": spans, **labels, **figures}
+        entries = {}
+        for (name, (share, segments)), (figures, reasons) in zip(shares.items(), measured, strict=True):
+            unavailable.update({f"{kind}.{name}.{figure}": reason for figure, reason in reasons.items()})
+            spans = [{"start_s": segment.start_s, "end_s": segment.end_s} for segment in segments]
+            labels = {"condition": segments[0].condition, "category": segments[0].category}
+            entries[name] = {"duration_s": share.duration_s, "segments": spans, **labels, **figures}
+        return entries
 
-    tasks = {
-        task: share_of(
-            section.of_tasks({task}), f"tasks.{task}", [s for s in session.segments if s.task == task]
-        )
+    by_task = {
+        task: (section.of_tasks({task}), [s for s in session.segments if s.task == task])
         for task in dict.fromkeys(segment.task for segment in session.segments)
     }
+    tasks = shares_of(by_task, "tasks")
     if by_day and len(days := local_days(session)) > 1:
-        whole["days"] = {
-            day: share_of(section.between(*span_s), f"days.{day}", [Segment(day, *span_s)])
-            for day, span_s in days.items()
-        }
+        by_date = {day: (section.between(*span_s), [Segment(day, *span_s)]) for day, span_s in days.items()}
+        whole["days"] = shares_of(by_date, "days")
 
-    def share_during(spans_ms: Ints, key: str, clock: str | None) -> dict[str, Any]:
+    def share_during(spans_ms: Ints, kind: str, name: str, clock: str | None) -> dict[str, Any]:
         """The same for any spans of time. They are measured anew, as if they followed each other."""
         share = Section.whole(during(session, spans_ms / 1000, clock))
         share = replace(share, duration_s=span_total(spans_ms) / 1000)
-        return share_of(
-            share, key, [Segment(key, *span_s) for span_s in (spans_ms / 1000).tolist()], _IN_TIME
-        )
+        segments = [Segment(name, *span_s) for span_s in (spans_ms / 1000).tolist()]
+        return shares_of({name: (share, segments)}, kind, _IN_TIME)[name]
 
     if by_state and whole.get("activity"):
         timeline = timeline_of(session)
         whole["states"] = {
-            state: share_during(spans_ms, f"states.{state}", session.nodes[timeline.node].clock)
+            state: share_during(spans_ms, "states", state, session.nodes[timeline.node].clock)
             for state, spans_ms in timeline.spans_ms.items()
             if len(spans_ms)
         }
@@ -115,7 +116,7 @@ def document_of(
             if len(spans_ms := alignment.spans_ms(session, step)):
                 minutes = [edge * alignment.step_minutes for edge in (step, step + 1)]
                 name = "{:+g} to {:+g} min".format(*minutes)
-                steps[name] = figures = share_during(spans_ms, f"aligned.steps.{name}", None)
+                steps[name] = figures = share_during(spans_ms, "aligned.steps", name, None)
                 figures |= {"from_minutes": minutes[0], "to_minutes": minutes[1]}
                 if whole.get("activity"):
                     prefix = f"aligned.steps.{name}."
@@ -219,20 +220,23 @@ def _add(
 
 
 def _figures(
-    section: Section, measures: Sequence[str], *, with_components: bool = False
-) -> tuple[dict[str, Any], Reasons]:
-    figures, reasons = _default_figures(section)
+    sections: Sequence[Section], measures: Sequence[str], *, with_components: bool = False
+) -> list[tuple[dict[str, Any], Reasons]]:
+    """Each measure takes all sections in a row, since its code is then still in the processor's cache."""
+    results = [_default_figures(section) for section in sections]
     for measure in measures:
         function = _function(measure)
         if measure == "intervals":
             function = partial(function, with_components=with_components or "eeg" in measures)
-        if MEASURES[measure][1]:
-            for name, node in figures["nodes"].items():
-                _add(node, measure, function, (section, name), reasons, f"nodes.{name}.")
-        else:
-            _add(figures, measure, function, (section,), reasons)
-    _note_false_links(figures, section)
-    return figures, reasons
+        for section, (figures, reasons) in zip(sections, results, strict=True):
+            if MEASURES[measure][1]:
+                for name, node in figures["nodes"].items():
+                    _add(node, measure, function, (section, name), reasons, f"nodes.{name}.")
+            else:
+                _add(figures, measure, function, (section,), reasons)
+    for section, (figures, _) in zip(sections, results, strict=True):
+        _note_false_links(figures, section)
+    return results
 
 
 def _note_false_links(figures: dict[str, Any], section: Section) -> None:

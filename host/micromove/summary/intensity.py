@@ -17,10 +17,10 @@ BANDS_HZ = {"voluntary": (0.5, 3), "rest_tremor": (3, 7), "action_tremor": (7, 1
 
 def intensity(section: Section, name: str) -> dict[str, Any]:
     """Mean and SD of the signal while moving. At level spikes they come from the unit's own, per block."""
-    count, total, squares = sum((_sums(run, rows) for run, rows in section.pieces(name)), np.zeros(3))
+    count, total, squares = sum(section.by_part(name, _part_sums), np.zeros(3)).tolist()
     if count < 2:
         raise InputError("It needs movement, and there was none.")
-    return {"mean": total / count, "sd": np.sqrt(max(squares / count - (total / count) ** 2, 0))}
+    return {"mean": total / count, "sd": math.sqrt(max(squares / count - (total / count) ** 2, 0))}
 
 
 def bands(section: Section, name: str) -> dict[str, Any]:
@@ -51,12 +51,17 @@ def _part_powers(session: Session, pieces: Pieces) -> tuple[spectra.MeanPower, s
     sensor, rate_hz = SENSOR_OF_SIGNAL[session.signal], session.nominal_rate_hz
     signal, axes = spectra.MeanPower(rate_hz), spectra.MeanPower(rate_hz)
     for run, rows in pieces:
-        masked = np.where(run.still[rows], np.nan, 1.0)
+        still = run.still[rows]
+        masked = np.where(still, np.nan, 1.0) if np.count_nonzero(still) else 1.0
         if run.signal is not None:
             signal.add((run.signal[rows] * masked)[None])
         if sensor in run.axes:
-            axes.add(run.axes[sensor][rows].T * masked)
+            axes.add(np.multiply(run.axes[sensor][rows].T, masked, order="C"))
     return signal, axes
+
+
+def _part_sums(_: Session, pieces: Pieces) -> Floats:
+    return sum((_sums(run, rows) for run, rows in pieces), np.zeros(3))
 
 
 def _sums(run: Run, rows: slice) -> Floats:

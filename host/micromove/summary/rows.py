@@ -1,11 +1,9 @@
 """A summary's figures one by one, for tidy tables."""
 
 import itertools
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TextIO
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
-from micromove.names import spreadsheet_text
 from micromove.summary.schema import Summary
 from micromove.summary.selection import MEASURES
 
@@ -15,9 +13,9 @@ _PAIR_FIGURES = {
     "transfer_entropy": ("raw", "corrected", "windows"),
 }
 
-_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
-_Figure = tuple[str, str, str, Any, list[str]]  # node, target, measure, value, keys its reason may be under
+_Figures = list[tuple[str, Any]]  # measures with their values
+_Group = tuple[str, str, str, _Figures]  # node, target, the first word of the measures, and those
 
 
 class Row(NamedTuple):
@@ -49,39 +47,44 @@ def figure_rows(summary: Summary) -> Iterator[Row]:
         for name, share in named.items()
     ]
     for task, prefix, section in sections:
-        for node, target, measure, value, keys in itertools.chain(
+        for node, target, family, figures in itertools.chain(
             _node_figures(section), _pair_figures(section), _other_figures(section)
         ):
-            reason = ""
-            if value is None:
-                reasons = (summary["unavailable"].get(prefix + key) for key in keys)
-                if not (reason := next(filter(None, reasons), "")):
-                    continue
             participant = summary["nodes"][node]["participant"] if node else sole
-            family = measure.partition(".")[0]
             holder = section.get(family) or section["nodes"].get(node, {}).get(family)
             note = holder.get("note", "") if isinstance(holder, dict) else ""
-            yield Row(participant, task, node, target, measure, value, reason, note)
+            for measure, value in figures:
+                if value is not None:
+                    yield Row(participant, task, node, target, measure, value, "", note)
+                    continue
+                for key in _reason_keys(section, node, target, family, measure):
+                    if reason := summary["unavailable"].get(prefix + key):
+                        yield Row(participant, task, node, target, measure, None, reason, note)
+                        break
 
 
-def _node_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
+def _reason_keys(section: Mapping[str, Any], node: str, target: str, family: str, measure: str) -> list[str]:
+    """The keys of `unavailable` under which it may say why a figure is missing."""
+    if target:
+        owners = (f"{node}->{target}", node, target, measure.partition(".")[2])
+        return [f"{family}.{owner}" for owner in owners if family in _PAIR_FIGURES]
+    is_of_node = node and family in section["nodes"][node]
+    return [f"nodes.{node}.{family}", f"nodes.{node}.{measure}"] if is_of_node else [measure]
+
+
+def _node_figures(section: Mapping[str, Any]) -> Iterator[_Group]:
     for node, figures in section["nodes"].items():
         for key, value in figures.items():
             if key not in _NOT_FIGURES:
-                for measure, number in _flattened(key, value):
-                    owners = [f"nodes.{node}.{key}", f"nodes.{node}.{measure}"] if number is None else []
-                    yield node, "", measure, number, owners
+                yield node, "", key, _flattened(key, value)
 
 
-def _other_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
+def _other_figures(section: Mapping[str, Any]) -> Iterator[_Group]:
     for name in (name for name in MEASURES if name in section):
         for measure, number in _flattened(name, section[name]):
             stem, _, last = measure.rpartition(".")
-            yield (
-                (last, "", stem, number, [stem])
-                if last in section["nodes"]
-                else ("", "", measure, number, [measure])
-            )
+            node, measure = (last, stem) if last in section["nodes"] else ("", measure)
+            yield node, "", name, [(measure, number)]
         nodes = (section[name] or {}).get("nodes", [])
         for key, matrix in (section[name] or {}).items():
             if (
@@ -91,58 +94,31 @@ def _other_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
                 and all(isinstance(row, list) for row in matrix)
             ):
                 for (row, source), (column, target) in itertools.permutations(enumerate(nodes), 2):
-                    yield source, target, f"{name}.{key}", matrix[row][column], []
+                    yield source, target, name, [(f"{name}.{key}", matrix[row][column])]
 
 
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _flattened(name: str, value: Any) -> _Figures:
     if isinstance(value, dict):
+        figures: _Figures = []
         for key, inner in value.items():
             if isinstance(inner, float):  # most are, and need no second look
-                yield f"{name}.{key}", inner
+                figures.append((f"{name}.{key}", inner))
             elif key != "note":
-                yield from _flattened(f"{name}.{key}", inner)
-    elif name.endswith("_ci"):
-        yield from zip((f"{name}_low", f"{name}_high"), value, strict=True)
-    elif not isinstance(value, list):  # series and matrices are for --json
-        yield name, value
+                figures += _flattened(f"{name}.{key}", inner)
+        return figures
+    if name.endswith("_ci"):
+        return list(zip((f"{name}_low", f"{name}_high"), value, strict=True))
+    return [] if isinstance(value, list) else [(name, value)]  # series and matrices are for --json
 
 
-def _pair_figures(section: Mapping[str, Any]) -> Iterator[_Figure]:
+def _pair_figures(section: Mapping[str, Any]) -> Iterator[_Group]:
     for name, keys in _PAIR_FIGURES.items():
         matrices = section[name]
         if matrices is None:
-            yield "", "", name, None, [name]
+            yield "", "", name, [(name, None)]
             continue
         for (row, source), (column, target) in itertools.permutations(enumerate(matrices["nodes"]), 2):
-            for key in keys:
-                owners = [f"{name}.{owner}" for owner in (f"{source}->{target}", source, target, key)]
-                untested = key in ("edge", "simultaneous") and matrices["p"][row][column] is None
-                yield (
-                    source,
-                    target,
-                    f"{name}.{key}",
-                    None if untested else matrices[key][row][column],
-                    owners,
-                )
-
-
-def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table as CSV that a spreadsheet can open without running any of its text."""
-    cells = _Cells()
-    file.writelines(",".join(map(cells.__getitem__, row)) + "\n" for row in itertools.chain([header], rows))
-
-
-class _Cells(dict[object, str]):
-    """Each value as a cell of CSV. Text is quoted only once, since a large table repeats the same words."""
-
-    def __missing__(self, value: object) -> str:
-        if isinstance(value, float):
-            return str(value)
-        if value is None:
-            self[value] = ""
-        elif isinstance(value, str):
-            text = spreadsheet_text(value)
-            self[value] = '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-        else:
-            return str(value).lower() if isinstance(value, bool) else str(value)
-        return self[value]
+            values = {key: matrices[key][row][column] for key in keys}
+            if "p" in values and values["p"] is None:
+                values |= {"edge": None, "simultaneous": None}
+            yield source, target, name, [(f"{name}.{key}", value) for key, value in values.items()]

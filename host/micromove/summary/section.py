@@ -142,12 +142,11 @@ class Section:
         """A node's spike amplitudes. Of more than `most`, every second or third and so on."""
         return thinned((piece.spikes.amplitude for piece in self.spike_pieces(name)), most)
 
-    def pieces(self, name: str) -> Pieces:
-        """A node's runs with their samples in this section, a bounded number of samples at a time."""
-        return (piece for pieces in self.by_part(name, _listed) for piece in pieces)
-
     def by_part(self, name: str, work: Callable[[Session, Pieces], _Result]) -> Iterator[_Result]:
-        """The result of `work` on a node's `pieces` in each part, and then on those that have no time."""
+        """The result of `work` on a node's samples in each part, and then on those that have no time.
+
+        `work` is given the runs with their samples, a bounded number at a time.
+        """
         runs = self.session.nodes[name].runs
         for item in self.parts:
             if name in item.tracks:
@@ -188,10 +187,6 @@ class Section:
         """Raise `InputError` if a node kept only its spikes."""
         if not all(node.has_signal for node in self.session.nodes.values()):
             raise InputError("It needs the signal itself: record at level speed or raw.")
-
-
-def _listed(_: Session, pieces: Pieces) -> list[tuple[Run, slice]]:
-    return list(pieces)
 
 
 def _bounded(pieces: Iterable[tuple[Run, int, int]]) -> Iterator[tuple[Run, slice]]:

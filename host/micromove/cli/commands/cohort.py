@@ -22,7 +22,6 @@ from micromove.cli.printing.layout import SYNTHETIC_NOTICE, print_items
 from micromove.names import counted
 from micromove.report import cohort_tables
 from micromove.study.store.files import check_output
-from micromove.summary.rows import write_rows
 from micromove.summary.selection import MEASURES, QUICK, chosen_measures
 
 app = typer.Typer(
@@ -91,20 +90,20 @@ def table(
     if out and out.suffix.lower() not in (".csv", ".parquet"):
         raise typer.BadParameter("--out must end in .csv or .parquet.")
     from micromove.cohort.table import tidy_rows
-    from micromove.cohort.table_file import write_table
+    from micromove.cohort.table_file import write_csv, write_table
 
     if out:
         check_output(out)
     with open_cohort(study, jobs, scheduler, state) as cohort:
-        header, rows = tidy_rows(cohort, chosen_measures(measures or QUICK), participants or ())
+        header, sessions = tidy_rows(cohort, chosen_measures(measures or QUICK), participants or ())
         added: dict[str, Any] = {"file": str(out)} if out else {}
         if out:
-            write_table(out, header, rows)
+            write_table(out, header, sessions)
         elif as_json:
-            added["rows"] = [dict(zip(header, row, strict=True)) for row in rows]
+            added["rows"] = [dict(zip(header, row, strict=True)) for rows in sessions for row in rows]
         else:
             # On a terminal, the progress bar would be drawn over rows that came early.
-            write_rows(sys.stdout, header, list(rows) if sys.stdout.isatty() else rows)
+            write_csv(sys.stdout, header, list(sessions) if sys.stdout.isatty() else sessions)
         facts = cohort.facts()
     console.say_warnings(facts["warnings"])
     if as_json:

@@ -3,7 +3,8 @@
 import sys
 from typing import Final
 
-from micromove.summary.rows import Row, figure_rows, write_rows
+from micromove.summary.csv_text import write_rows
+from micromove.summary.rows import Row, figure_rows
 from micromove.summary.schema import Summary
 
 _SESSION_COLUMNS: Final = ("session", "synthetic", "method", "signal", "nominal_rate_hz")

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -124,27 +125,44 @@ def gather(
 ) -> Gathered:
     """Measure these people's sessions. `meanwhile` is called while later ones are still at work."""
     gathered = Gathered()
-    values: dict[str, dict[Column, list[float]]] = defaultdict(lambda: defaultdict(list))
+    by_person: dict[str, list[dict[Column, float]]] = defaultdict(list)
     for _, nodes in measured(cohort, people, preparation):
         meanwhile()
         for node in (node for node in nodes if node["participant"] in people):
             person, site = node["participant"], node["site"]
             gathered.windows.setdefault(person, {}).setdefault(site, []).extend(node["windows"])
-            for task, figures in node["figures"].items():
-                for feature, value in figures.items():
-                    values[person][task, site, feature].append(value)
-    for person in gathered.windows:
-        means = {column: sum(each) / len(each) for column, each in values.pop(person, {}).items()}
+            tasks = node["figures"].items()
+            by_person[person].append(
+                {(task, site, name): value for task, figures in tasks for name, value in figures.items()}
+            )
+    for person, of_nodes in by_person.items():
+        means = _means(of_nodes)
         gathered.figures[person] = means | dict(_side_differences(means))
     return gathered
 
 
+def _means(of_nodes: Sequence[Mapping[Column, float]]) -> dict[Column, float]:
+    """Each column's mean over the nodes that have it. With one session a person, only one has."""
+    means: dict[Column, float] = {}
+    for figures in of_nodes:
+        means.update(figures)
+    if len(means) == sum(map(len, of_nodes)):
+        return means
+    values = {column: [figures[column] for figures in of_nodes if column in figures] for column in means}
+    return {column: sum(each) / len(each) for column, each in values.items()}
+
+
 def _side_differences(figures: Mapping[Column, float]) -> Iterator[tuple[Column, float]]:
     """Many disorders strike one side first, and not the same side in everybody."""
+    others = {
+        site: "right" + site.removeprefix("left")
+        for site in {column[1] for column in figures}
+        if site.startswith("left")
+    }
+    pairs = {site: f"{site}|{other}" for site, other in others.items()}
     for (task, site, feature), left in figures.items():
-        other = "right" + site.removeprefix("left")
-        if site.startswith("left") and (right := figures.get((task, other, feature))) is not None:
-            yield (task, f"{site}|{other}", feature), abs(left - right)
+        if site in others and (right := figures.get((task, others[site], feature))) is not None:
+            yield (task, pairs[site], feature), abs(left - right)
 
 
 def chosen_sites(gathered: Gathered, wanted: Sequence[str]) -> list[str]:
@@ -168,7 +186,7 @@ def chosen_columns(gathered: Gathered, feature_set: str, sites: Sequence[str]) -
     wearers = [known for person, known in gathered.figures.items() if {*sites} & {*gathered.windows[person]}]
     columns = sorted(
         (task, site, feature)
-        for (task, site, feature), count in Counter(column for known in wearers for column in known).items()
+        for (task, site, feature), count in Counter(chain.from_iterable(wearers)).items()
         if count >= _LEAST_PEOPLE_SHARE * len(wearers)
         and feature.partition(".")[0] in _KINDS[feature_set]
         and (site in sites or {*site.split("|")} <= {*sites})
@@ -192,7 +210,7 @@ def samples_of(
             else:
                 left_out[person] = f"no {USABLE_WINDOW} at {listed(sites)}"
         else:
-            row = np.array([[gathered.figures[person].get(column, np.nan) for column in columns]])
+            row = np.array([list(map(gathered.figures[person].get, columns))], dtype=np.float64)
             if np.mean(~np.isnan(row)) >= _LEAST_FEATURE_SHARE:
                 rows[person] = row
             else:
