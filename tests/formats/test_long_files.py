@@ -1,8 +1,11 @@
 """A recording that is read and stored in pieces is the same as one in memory, whatever the pieces' size."""
 
+import re
 import shutil
+import sys
 import tracemalloc
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +13,7 @@ import pytest
 
 from micromove import Study
 from micromove.errors import InputError, StudyError
-from micromove.formats import collector, inspect_files, read_session
+from micromove.formats import collector, inspect_files, read_session, readers
 from micromove.formats.options import ReadOptions
 from micromove.formats.prepare import units
 from micromove.formats.text import columnar, sheets
@@ -26,6 +29,7 @@ from micromove.summary import summarize
 from tests.formats.samples import axes_columns, gravity_mps2, swing_dps, table_text
 from tests.summary.command import run
 from tools.benchmark.ax6 import write_ax6
+from tools.benchmark.untidy import KINDS, stated_rate_hz, write_untidy
 
 TIME_S = np.arange(3000) / 100
 
@@ -109,9 +113,51 @@ def test_text_reads_the_same_in_pieces_of_any_size(tmp_path, name):
     for piece_samples in (97, 700):
         with as_if_long(piece_samples):
             session = read_session(tmp_path / "a.csv", **options)
-            is_in_pieces = isinstance(next(iter(session.nodes.values())).runs[0].signal, Samples)
-            assert is_in_pieces == (name != "held")
+            assert isinstance(next(iter(session.nodes.values())).runs[0].signal, Samples)
             assert_same(session, expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_untidy_files_are_mended_alike_in_pieces_of_any_size(tmp_path, kind):
+    write_untidy(tmp_path, kind, 12_000)
+    expected = read_session(tmp_path, rate_hz=stated_rate_hz(kind))
+    for piece_samples in (251, 2500):
+        with as_if_long(piece_samples) as patch:
+            patch.setattr(sheets, "BLOCK_CHARACTERS", 50_000)
+            session = read_session(tmp_path, rate_hz=stated_rate_hz(kind))
+            assert isinstance(next(iter(session.nodes.values())).runs[0].signal, Samples)
+            assert_same(session, expected)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%F %T.%f",
+        "%FT%T,%f%z",
+        "%d.%m.%Y %T:%f",
+        "%m/%d/%Y %I:%M:%S.%f %p",
+        "%T.%f",
+        "%F %T",
+        "%Y/%m/%d %T.%f GMT+1",
+    ],
+)
+def test_dates_read_by_the_minute_are_pythons_own(monkeypatch, spelling):
+    step = "1s" if "%f" not in spelling else "137ms"
+    moments = pd.date_range("2024-01-30 23:57:41Z", periods=2000, freq=step)
+    cells = [re.sub(r"(\.\d+?)0+$", r"\1", cell) for cell in moments.strftime(spelling)]  # of unequal widths
+    expected_s = np.array([moment.timestamp() for moment in moments]) - 3600 * ("GMT" in spelling)
+    reader, singly = dates.DateReader(Path("a.csv"), cells[0]), []
+    read_singly = reader._singly_s
+    monkeypatch.setattr(reader, "_singly_s", lambda some: singly.extend(some) or read_singly(some))
+
+    seconds = reader.read(cells, np.arange(2000))
+    np.testing.assert_allclose(
+        seconds, expected_s % 86400 if spelling == "%T.%f" else expected_s, rtol=0, atol=1e-6
+    )
+    assert len(singly) < 100
+    for wrong in (cells[1500].replace(":", "x"), re.sub(r"(:\d\d:)\d", r"\g<1>7", cells[1500], count=1)):
+        with pytest.raises(InputError, match="line 1500: the time"):
+            reader.read([*cells[:1500], wrong, *cells[1501:]], np.arange(2000))
 
 
 def test_clean_blocks_go_through_arrow_and_text_reads_without_it(tmp_path):
@@ -200,6 +246,24 @@ def test_memory_does_not_follow_the_length(tmp_path):
             tracemalloc.stop()
     # Less than one more column of floats. The threads' timing moves a peak by up to 5 MB.
     assert peaks[1] - peaks[0] < 3 * 3600 * 100 * 8
+
+
+@pytest.mark.parametrize("kind", ["timestamps of packets", "three sensors in turn", "held readings"])
+def test_nor_does_it_where_a_file_must_be_mended(tmp_path, kind):
+    peaks = []
+    for rows in (100_000, 400_000):
+        write_untidy(tmp_path, kind, rows)
+        with as_if_long(1 << 13) as patch:
+            patch.setattr(readers, "_sha256", lambda *_: "")  # its buffers are as large as these files
+            for name, module in sys.modules.copy().items():
+                for limit in ("EVIDENCE_ROWS", "_EVIDENCE_ROWS", "_MOST_JUDGED_ROWS"):
+                    if name.startswith("micromove.") and limit in vars(module):
+                        patch.setattr(module, limit, 1 << 13)
+            tracemalloc.start()
+            read_session(tmp_path)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 300_000 * 4  # half a column of floats
 
 
 def test_a_long_session_is_checked_mended_exported_merged_and_forgotten(ax6, tmp_path):

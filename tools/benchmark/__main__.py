@@ -1,16 +1,16 @@
 """Time the kernels beside their peers, the commands at scale, and the firmware.
 
-    python -m tools.benchmark [kernels] [scale] [long_files] [cohort] [home] [firmware]
+    python -m tools.benchmark [kernels] [scale] [long_files] [untidy_files] [cohort] [home] [firmware]
 
-Exits 1 if a target is missed or a peer disagrees. `scale` and `long_files` need Linux or macOS, and
-`firmware` valgrind.
+Exits 1 if a target is missed or a peer disagrees. `scale`, `long_files` and `untidy_files` need Linux or
+macOS, and `firmware` valgrind.
 """
 
 import argparse
 import sys
 from importlib import import_module
 
-_PARTS = ("kernels", "scale", "long_files", "cohort", "home", "firmware")
+_PARTS = ("kernels", "scale", "long_files", "untidy_files", "cohort", "home", "firmware")
 
 
 def main() -> int:

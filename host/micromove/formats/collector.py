@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from micromove.formats.table import MAX_LONG_VALUES, Sensor, check_size
+from micromove.formats.table import MAX_LONG_VALUES, Progress, Sensor, check_size, no_progress
 from micromove.measures.arrays import Floats
 from micromove.session import samples
 from micromove.session.samples import Values
@@ -14,18 +14,25 @@ from micromove.session.spool import Spool, SpooledRows, check_temporary_room
 class Collector:
     """Arrays [row, column] that grow, so that no file is in memory twice and no long one at all."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, progress: Progress = no_progress, expected_values: int = 0) -> None:
+        """With `expected_values`, it refuses at once what would be too much, and reports its progress."""
+        self._path, self._progress, self._expected_values = path, progress, expected_values
         self._held: dict[Sensor, Floats] = {}
         self._spooled: dict[Sensor, SpooledRows] = {}
         self._spool: Spool | None = None
         self._values = 0
         self._is_foreseen = False
+        if expected_values > samples.LONG_VALUES:
+            check_size(path, expected_values, MAX_LONG_VALUES)
+            check_temporary_room(path, 8 * expected_values)
+            self._spool = Spool()
 
     def add(self, sensor: Sensor, rows: Floats) -> None:
         """Append rows to a sensor's array."""
         self._values += rows.size
         check_size(self._path, self._values, MAX_LONG_VALUES)
+        if self._expected_values:
+            self._progress(f"Reading {self._path.name}", self._values / self._expected_values)
         if self._spool is None and self._values > samples.LONG_VALUES:
             self._spool = Spool()
             for held in list(self._held):

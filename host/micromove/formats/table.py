@@ -1,6 +1,5 @@
 """What every reader gives: rows of numbers on one clock, in the file's own units."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats, Ints
+from micromove.formats.row_numbers import count_below
+from micromove.measures.arrays import Ints
 from micromove.session.model import Marker
-from micromove.session.samples import Values, mapped, taken
+from micromove.session.samples import Numbers, Samples, Values, computed, mapped, taken
+from micromove.session.spool import Spool, spooled
 from micromove.session.start import Start
 
 MAX_SITES = 128
@@ -64,7 +65,7 @@ class SampleTable:
     axes: dict[Sensor, Values]  # [row, column]
     units: dict[Sensor, str] = field(default_factory=dict)  # those that the file or its format gives
     time_s: Values | None = None
-    counter: Floats | None = None
+    counter: Values | None = None
     rate_hz: float | None = None  # the nominal one, if the file gives it
     clock: str | None = "time"  # files can be aligned only on the same kind of clock
     wrap: float | None = None  # after this much, `time_s` or `counter` starts again
@@ -73,6 +74,7 @@ class SampleTable:
     markers: list[Marker] = field(default_factory=list)  # on this table's clock
     ranges: dict[Sensor, float] = field(default_factory=dict)  # where a sensor is known to clip
     line_knots: Ints | None = None  # [knot, 2]: a row and its line, from which both count on
+    file_rows: Numbers | None = None  # if it has only some of the file's rows, which those are
     trial: str = ""  # the part of the file's name that its fellow sensors share
     # Set if a device writes a table for each sensor. Of two of one kind, the lower rank is used.
     rank: int | None = None
@@ -109,24 +111,21 @@ class SampleTable:
         """The first timestamp, or 0 if there are none."""
         return 0.0 if self.time_s is None else float(self.time_s[:1][0])
 
-    def loaded_time_s(self) -> Floats:
-        """The timestamps, which are in memory from now on and can be changed in place."""
-        assert self.time_s is not None
-        self.time_s, self.break_rows = np.asarray(self.time_s), None
-        return self.time_s
-
-    def loaded(self, sensor: Sensor) -> Floats:
-        """A sensor's rows, which are in memory from now on and can be changed in place."""
-        check_size(self.path, math.prod(self.axes[sensor].shape))
-        self.axes[sensor] = values = np.asarray(self.axes[sensor])
-        return values
+    @property
+    def is_long(self) -> bool:
+        """Whether its samples are read in pieces, and not held in memory."""
+        return any(isinstance(values, Samples) for values in self.axes.values())
 
     def load(self) -> None:
-        """Bring everything into memory."""
-        for sensor in self.axes:
-            self.loaded(sensor)
+        """Bring the samples and their times into memory."""
+        self.axes = {sensor: np.asarray(values) for sensor, values in self.axes.items()}
         if self.time_s is not None:
-            self.loaded_time_s()
+            self.time_s, self.break_rows = np.asarray(self.time_s), None
+
+    def even_times_s(self, rate_hz: float) -> Values:
+        """A time for each row at this rate, from 0."""
+        like = next(iter(self.axes.values()))
+        return computed(like, (self.rows,), lambda start, stop: np.arange(start, stop) / rate_hz)
 
     def shift_time(self, by_s: float) -> None:
         """Add to every timestamp."""
@@ -143,49 +142,58 @@ class SampleTable:
 
     def where(self, row: int) -> str:
         """The file and the line of a row, for a message."""
+        row = row if self.file_rows is None else int(self.file_rows[row : row + 1][0])
         if self.line_knots is None:
             return f"{self.path}, sample {row + 1}"
-        return f"{self.path}, line {self._lines(np.array([row]))[0]}"
+        knot_row, line = self.line_knots[np.searchsorted(self.line_knots[:, 0], row, side="right") - 1]
+        return f"{self.path}, line {line + row - knot_row}"
 
     def start_at(self, time_s: float, rate_hz: float) -> Start:
         """The date and time at which this table's clock showed `time_s`, as far as the file tells."""
         if self.time_s is None and self.counter is not None:
-            time_s -= float(self.counter[0]) / rate_hz
+            time_s -= float(self.counter[:1][0]) / rate_hz
         return self.epoch.later(time_s)
 
-    def part(self, sensors: list[Sensor] | None = None, rows: Ints | None = None) -> "SampleTable":
+    def part(self, sensors: list[Sensor] | None = None, rows: Numbers | None = None) -> "SampleTable":
         """A table of some of the sensors, at some of the rows, which must be in order."""
+
+        def some(values: Values) -> Values:
+            return values if rows is None else taken(values, rows)
+
+        def own(column: Values | None) -> Values | None:
+            """Times in memory are mended in place, so two tables cannot share them."""
+            if column is None:
+                return None
+            return column.copy() if rows is None and isinstance(column, np.ndarray) else some(column)
+
         part = replace(
             self,
-            axes={
-                sensor: self.axes[sensor] if rows is None else taken(self.axes[sensor], rows)
-                for sensor in sensors or self.axes
-            },
+            axes={sensor: some(self.axes[sensor]) for sensor in sensors or self.axes},
+            time_s=own(self.time_s),
+            counter=own(self.counter),
             units=dict(self.units),
             ranges=dict(self.ranges),
             warnings=list(self.warnings),
             evidence=replace(self.evidence, units=dict(self.evidence.units)),
         )
-        if self.counter is not None:
-            part.counter = self.counter.copy() if rows is None else self.counter[rows]
-        if rows is None and isinstance(self.time_s, np.ndarray):
-            part.time_s = self.time_s.copy()
         if rows is not None:
-            part.time_s, part.break_rows = None if self.time_s is None else self.time_s[rows], None
-            part.tasks = []
+            part.file_rows = rows if self.file_rows is None else taken(self.file_rows, rows)
+            part.tasks, part.break_rows = [], None
             for task, span in self.tasks:
-                start, stop = np.searchsorted(rows, [span.start, span.stop]).tolist()
+                start, stop = count_below(rows, span.start), count_below(rows, span.stop)
                 if start < stop and part.tasks and part.tasks[-1][0] == task:
                     start = part.tasks.pop()[1].start
                 if start < stop:
                     part.tasks.append((task, slice(start, stop)))
-            part.line_knots = None if self.line_knots is None else line_knots(self._lines(rows))
         return part
 
-    def _lines(self, rows: Ints) -> Ints:
-        assert self.line_knots is not None
-        knots = self.line_knots[np.searchsorted(self.line_knots[:, 0], rows, side="right") - 1]
-        return np.asarray(knots[:, 1] + rows - knots[:, 0])
+    def copy_to(self, spool: Spool) -> None:
+        """Give a long table a copy of its own, which is much quicker to read than scattered rows."""
+        self.axes = {sensor: spooled(values, self.path, spool) for sensor, values in self.axes.items()}
+        self.time_s, self.counter = (
+            None if column is None else spooled(column, self.path, spool)
+            for column in (self.time_s, self.counter)
+        )
 
 
 def line_knots(lines: Ints, first_row: int = 0) -> Ints:

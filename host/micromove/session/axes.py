@@ -186,8 +186,8 @@ def _runs_of_sensor(run: Run, signal: str, earlier_signal: str) -> Iterator[Run]
             yield replace(part, context=run.context and run.context.between(start, stop))
         return
     read = rows_in(spans)
-    if is_held and (fresh := fresh_rows(run.axes[sensor][read])) is not None:
-        read = read[fresh]
+    if is_held:
+        read = read[np.concatenate(list(fresh_rows(taken(run.axes[sensor], read))))]
     spacing = (read[-1] - read[0]) / (len(read) - 1)
     is_slower = np.mean(np.diff(read) == 1) < _SLOWER_SENSOR_SHARE
     for rows in np.split(read, np.flatnonzero(np.diff(read) > (2 * spacing if is_slower else 1)) + 1):

@@ -1,13 +1,16 @@
 """Tell a sensor's new readings from rows that only repeat its last one."""
 
 import math
+from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
 
 from micromove.measures.arrays import Floats, Ints
+from micromove.session.samples import Values, pieces_of
 
 EVIDENCE_ROWS = 200_000
+_MOST_JUDGED_ROWS = 1_000_000
 _LEAST_READINGS = 20
 _LEAST_HELD_SHARE = 0.02
 
@@ -20,7 +23,7 @@ class Repeats(Enum):
     SPORADIC = "sporadic"  # too often for chance, at no regular interval, as where lost packets were filled
 
 
-def why_repeats(axes: Floats) -> Repeats:
+def why_repeats(axes: Values) -> Repeats:
     """Judge the repeats in `axes` [row, axis] by its first rows.
 
     A coarse sensor at rest repeats itself by chance, but then changes by its smallest step about as often.
@@ -43,22 +46,26 @@ def why_repeats(axes: Floats) -> Repeats:
     return Repeats.SLOWER_SENSOR if is_regular else Repeats.SPORADIC
 
 
-def fresh_rows(axes: Floats) -> Ints | None:
-    """The rows of `axes` [row, axis] that are a slower sensor's new readings, or None if it is not slower."""
-    if why_repeats(axes) is not Repeats.SLOWER_SENSOR:
-        return None
-    starts, lengths, jumps = _readings(axes)
+def fresh_rows(axes: Values) -> Iterator[Ints]:
+    """The rows of a slower sensor's `axes` [row, axis] that are new readings, a piece at a time."""
+    _, lengths, jumps = _readings(axes[:_MOST_JUDGED_ROWS])
     rows_per_reading = float(lengths[lengths <= 1.5 * np.median(lengths) + 1].mean())
     small_jump = _small_jump(jumps)
-    # A long hold that ends in a small step is several equal readings of a sensor at rest.
-    is_rest = (lengths > max(math.ceil(rows_per_reading), 1.7 * rows_per_reading)) & (
-        np.fmin(np.append(jumps, np.inf), np.append(np.inf, jumps)) <= small_jump
-    )
-    counts = np.where(is_rest, np.rint(lengths / rows_per_reading), 1).astype(np.int64)
-    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.asarray(
-        np.repeat(starts, counts) + place * np.repeat(lengths, counts) // np.repeat(counts, counts)
-    )
+    starts, jumps = np.array([0]), np.array([np.inf])  # each reading's first row, and the step to it
+    for rows in pieces_of(1, len(axes)):
+        new_starts, _, new_jumps = _readings(axes[rows.start - 1 : rows.stop])
+        is_last = rows.stop == len(axes)
+        starts = np.concatenate(
+            [starts[-1:], rows.start - 1 + new_starts[1:], np.full(int(is_last), len(axes))]
+        )
+        jumps = np.concatenate([jumps[-1:], new_jumps, [np.inf] * is_last])
+        lengths = np.diff(starts)
+        # A long hold that ends in a small step is several equal readings of a sensor at rest.
+        is_long = lengths > max(math.ceil(rows_per_reading), 1.7 * rows_per_reading)
+        is_rest = is_long & (np.fmin(jumps[:-1], jumps[1:]) <= small_jump)
+        counts = np.where(is_rest, np.rint(lengths / rows_per_reading), 1).astype(np.int64)
+        place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        yield np.repeat(starts[:-1], counts) + place * np.repeat(lengths, counts) // np.repeat(counts, counts)
 
 
 def _are_alike(counts: Ints) -> bool:

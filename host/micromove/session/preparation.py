@@ -13,7 +13,7 @@ from micromove.names import listed
 from micromove.session.axes import SENSOR_OF_SIGNAL, is_whole, signal_of, still_flags
 from micromove.session.model import Node, Run, Session
 from micromove.session.resampling import kaiser_sinc, resample
-from micromove.session.samples import Samples, Values, mapped
+from micromove.session.samples import Values, computed, mapped
 from micromove.session.sensor_traits import traits_of
 
 LOWEST_CUTOFF_HZ = 2
@@ -108,8 +108,7 @@ def _taps(cutoff: float) -> Floats:
 
 
 def _low_passed(axes: Values, taps: Floats) -> Values:
-    read = partial(_filtered_rows, axes, taps)
-    return Samples(axes.shape, np.float64, read) if isinstance(axes, Samples) else read(0, len(axes))
+    return computed(axes, axes.shape, partial(_filtered_rows, axes, taps))
 
 
 def _filtered_rows(axes: Values, taps: Floats, start: int, stop: int) -> Floats:

@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
-from micromove.measures.arrays import Ints, true_spans
+from micromove.measures.arrays import Floats, Ints, true_spans
 
 PIECE_SAMPLES = 1 << 18  # how many are worked on at once; no result depends on it
 
@@ -20,11 +21,11 @@ _Result = TypeVar("_Result")
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
-class Samples(Generic[_Scalar]):
+class Samples(NDArrayOperatorsMixin, Generic[_Scalar]):
     """An array [sample, ...] whose slices `[start:stop]` come from `read(start, stop)`.
 
-    An array of rows is read piece by piece, through `pick(rows)` if there is one. `np.asarray` reads all,
-    and so does scaling.
+    It is indexed as an array is. Rows that are listed or flagged are read piece by piece, through
+    `pick(rows)` if there is one. `np.asarray` reads all, and so do arithmetic and comparisons.
     """
 
     def __init__(
@@ -39,18 +40,33 @@ class Samples(Generic[_Scalar]):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, rows: slice | NDArray[np.integer[Any]]) -> NDArray[_Scalar]:
-        if isinstance(rows, slice):
-            start, stop, step = rows.indices(len(self))
+    def __getitem__(self, index: Any) -> NDArray[_Scalar]:
+        if isinstance(index, slice):
+            start, stop, step = index.indices(len(self))
             if step > 0 and stop > start:
                 return self._read(start, stop)[::step]
-            rows = np.arange(start, stop, step)
+            return self._picked(np.arange(start, stop, step))
+        if isinstance(index, tuple):
+            if index and isinstance(index[0], slice):
+                return self[index[0]][(slice(None), *index[1:])]
+            return cast(NDArray[_Scalar], np.asarray(self)[index])
+        rows = np.asarray(index)
+        if rows.dtype == bool and rows.shape == self.shape[:1]:
+            return self._picked(np.flatnonzero(rows))
+        if rows.size and rows.dtype.kind not in "iu":  # NumPy knows what it means, or why it is wrong
+            return cast(NDArray[_Scalar], np.asarray(self)[index])
+        if rows.size and not -len(self) <= rows.min() <= rows.max() < len(self):
+            raise IndexError(f"A row lies outside the {len(self)} samples.")
+        picked = self._picked(np.where(rows < 0, rows + len(self), rows).ravel().astype(np.int64))
+        return picked.reshape(rows.shape + self.shape[1:])[()]
+
+    def _picked(self, rows: Ints) -> NDArray[_Scalar]:
         picked = np.empty((len(rows), *self.shape[1:]), self.dtype)
         order = np.argsort(rows, kind="stable")
         for places in (
             np.split(order, np.flatnonzero(np.diff(rows[order] // PIECE_SAMPLES)) + 1) if len(rows) else ()
         ):
-            some = rows[places].astype(np.int64)
+            some = rows[places]
             picked[places] = (
                 self._pick(some)
                 if self._pick
@@ -64,11 +80,11 @@ class Samples(Generic[_Scalar]):
             whole[rows] = self[rows]
         return whole
 
-    def __mul__(self, factor: float) -> NDArray[Any]:
-        return np.asarray(np.asarray(self) * factor)
-
-    def __truediv__(self, divisor: float) -> NDArray[Any]:
-        return np.asarray(np.asarray(self) / divisor)
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(target, Samples) for target in options.get("out", ())):
+            del options["out"]  # `samples *= 2` gives a new array
+        arrays = (np.asarray(one) if isinstance(one, Samples) else one for one in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
 
 
 class SpanFlags(Samples[np.bool_]):
@@ -85,6 +101,7 @@ def _flags_between(spans: Ints, start: int, stop: int) -> NDArray[np.bool_]:
 
 
 Values = NDArray[np.float64] | Samples[np.float64]
+Numbers = Ints | Samples[np.int64]
 FlagValues = NDArray[np.bool_] | Samples[np.bool_]
 
 
@@ -109,10 +126,22 @@ def mapped(
     )
 
 
-def taken(values: NDArray[_Scalar] | Samples[_Scalar], rows: Ints) -> NDArray[_Scalar] | Samples[_Scalar]:
+def only_column(values: Values) -> Values:
+    """`values[:, 0]`, without reading them."""
+    return mapped(values, lambda rows: rows[:, 0])
+
+
+def computed(
+    like: NDArray[Any] | Samples[Any], shape: tuple[int, ...], read: Callable[[int, int], Floats]
+) -> Values:
+    """The array whose slices come from `read(start, stop)`. It is in memory only if `like` is."""
+    return Samples(shape, np.float64, read) if isinstance(like, Samples) else read(0, shape[0])
+
+
+def taken(values: NDArray[_Scalar] | Samples[_Scalar], rows: Numbers) -> NDArray[_Scalar] | Samples[_Scalar]:
     """`values[rows]`, without reading them."""
     if not isinstance(values, Samples):
-        return values[rows]
+        return np.take(values, np.asarray(rows), axis=0)
     return Samples((len(rows), *values.shape[1:]), values.dtype, lambda start, stop: values[rows[start:stop]])
 
 
@@ -163,11 +192,23 @@ def spans_where(
 
     With `pairs`, it is given one earlier sample too, and judges each sample against the one before.
     """
+    return np.concatenate(list(span_pieces(values, test, pairs=pairs)))
+
+
+def span_pieces(
+    values: NDArray[Any] | Samples[Any], test: Callable[[NDArray[Any]], Any], *, pairs: bool = False
+) -> Iterator[Ints]:
+    """The same spans, some at a time. Each is whole."""
 
     def spans_in(rows: slice) -> Ints:
         return np.asarray(true_spans(test(values[rows.start - pairs : rows.stop])) + rows.start)
 
-    return joined_spans(map_pieces(spans_in, int(pairs), len(values)))
+    last = np.empty((0, 2), np.int64)  # it may go on in the next piece
+    for spans in map_pieces(spans_in, int(pairs), len(values)):
+        joined = joined_spans([last, spans])
+        last = joined[-1:]
+        yield joined[:-1]
+    yield last
 
 
 def rows_in(spans: Ints) -> Ints:

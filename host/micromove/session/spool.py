@@ -1,5 +1,6 @@
 """Long arrays in a temporary file, and the check that a disk has room for them."""
 
+import math
 import shutil
 import tempfile
 import threading
@@ -11,7 +12,7 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.measures.arrays import Floats
-from micromove.session.samples import Samples, map_pieces
+from micromove.session.samples import Samples, Values, map_pieces, only_column
 
 _SPARE_BYTES = 200 << 20  # left free for the database and for other programs
 _CURE = "make room there, or set TMPDIR to a folder that has some"
@@ -40,11 +41,11 @@ class Spool:
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
 
-    def write(self, values: Floats) -> int:
-        """Append contiguous values, and return their place."""
+    def write(self, values: Floats, place: int | None = None) -> int:
+        """Write contiguous values at a place, by default the end, and return that place."""
         try:
             with self._lock:
-                place = self._file.seek(0, 2)
+                place = self._file.seek(0, 2) if place is None else self._file.seek(place)
                 self._file.write(values.data)
                 self._file.flush()
         except OSError as error:
@@ -88,10 +89,10 @@ class SpooledRows:
         return columns.T
 
 
-def spooled(values: Samples[np.float64], what: object, spool: Spool | None = None) -> Samples[np.float64]:
-    """A copy of `values` [row, column] that no longer depends on their source. `what` names them."""
-    check_temporary_room(what, 8 * len(values) * values.shape[1])
-    rows = SpooledRows(spool or Spool(), values.shape[1])
+def spooled(values: Values, what: object, spool: Spool | None = None) -> Values:
+    """A copy of `values` that no longer depends on their source. `what` names them."""
+    check_temporary_room(what, 8 * math.prod(values.shape))
+    rows = SpooledRows(spool or Spool(), math.prod(values.shape[1:]))
     for piece in map_pieces(values.__getitem__, 0, len(values)):
-        rows.add(piece)
-    return rows.samples()
+        rows.add(piece.reshape(len(piece), -1))
+    return rows.samples() if len(values.shape) > 1 else only_column(rows.samples())

@@ -192,8 +192,7 @@ def _runs(
 def _channel_runs(
     table: SampleTable, kind: str, values: Values, clocks: list[RowClock], rate_hz: float
 ) -> list[Run]:
-    flat = repeat_spans(values)
-    flat = joined_spans([flat[flat[:, 1] - flat[:, 0] >= _FLAT_S * rate_hz] - np.array([1, 0])])
+    flat = joined_spans([repeat_spans(values, _FLAT_S * rate_hz) - np.array([1, 0])])
     runs = []
     for start, stop, knot_index, knot_s in _spans(
         table, without_spans(spans_where(values, is_whole), flat), clocks

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from micromove.formats.row_numbers import count_below
 from micromove.formats.table import SampleTable
+from micromove.formats.times.period import EVIDENCE_ROWS
 from micromove.measures.arrays import Floats
-from micromove.session.samples import Values
+from micromove.session.samples import Values, computed
 
 
 def join_companions(
@@ -35,25 +37,32 @@ def join_companions(
         others = [table for table in best.values() if table is not lead]
         whole = replace(lead, axes=dict(lead.axes), warnings=list(lead.warnings))
         for other in others:
-            for sensor in other.axes:
-                whole.axes.setdefault(
-                    sensor, placed_at(lead.loaded_time_s(), other.loaded_time_s(), other.loaded(sensor))
-                )
+            assert lead.time_s is not None and other.time_s is not None
+            for sensor in [sensor for sensor in other.axes if sensor not in whole.axes]:
+                whole.axes[sensor] = placed_at(lead.time_s, other.time_s, other.axes[sensor])
             whole.warnings += other.warnings
         joined.append((whole, [lead, *others]))
     return sorted(joined, key=lambda pair: tables.index(pair[1][0]))
 
 
-def placed_at(row_times_s: Floats, times_s: Floats, values: Floats) -> Floats:
+def placed_at(row_times_s: Values, times_s: Values, values: Values) -> Values:
     """`values`, which were read at `times_s`, each at its nearest row. Other rows are NaN."""
-    nearest = np.rint(np.interp(row_times_s, times_s, np.arange(len(values)))).astype(np.int64)
-    apart_s = np.abs(times_s[nearest] - row_times_s)
-    by_closeness = np.argsort(apart_s, kind="stable")
-    rows = by_closeness[np.unique(nearest[by_closeness], return_index=True)[1]]
-    rows = rows[apart_s[rows] <= np.median(np.diff(row_times_s))]
-    placed = np.full((len(row_times_s), values.shape[1]), np.nan)
-    placed[rows] = values[nearest[rows]]
-    return placed
+    step_s = np.median(np.diff(row_times_s[:EVIDENCE_ROWS]))
+
+    def read(start: int, stop: int) -> Floats:
+        first = max(start - 1, 0)  # the rows on both sides may be nearer to a reading
+        rows_s = row_times_s[first : stop + 1]
+        low = max(count_below(times_s, rows_s.min()) - 1, 0)
+        near = slice(low, count_below(times_s, rows_s.max()) + 1)
+        near_s = times_s[near]
+        nearest = np.rint(np.interp(rows_s, near_s, low + np.arange(len(near_s)))).astype(np.int64) - low
+        apart_s = np.abs(near_s[nearest] - rows_s)
+        is_kept, is_shared = apart_s <= step_s, nearest[1:] == nearest[:-1]
+        is_kept[1:] &= ~is_shared | (apart_s[1:] < apart_s[:-1])
+        is_kept[:-1] &= ~is_shared | (apart_s[:-1] <= apart_s[1:])
+        return np.where(is_kept[:, None], values[near][nearest], np.nan)[start - first : stop - first]
+
+    return computed(row_times_s, (len(row_times_s), values.shape[1]), read)
 
 
 def _is_second_view(table: SampleTable, tables: list[SampleTable]) -> bool:

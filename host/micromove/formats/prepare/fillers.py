@@ -1,5 +1,7 @@
 """Values that a recorder wrote where it had no sample: zeros, a code such as -999, or its last reading."""
 
+from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,7 +15,9 @@ from micromove.session.samples import (
     SpanFlags,
     Values,
     joined_spans,
+    part_of,
     rows_in,
+    span_pieces,
     span_total,
     spans_where,
     without_spans,
@@ -44,12 +48,22 @@ def blank_fillers(table: SampleTable) -> None:
 def _blank_repeats(table: SampleTable, site: str, kind: str) -> None:
     """A long freeze of the whole device is a drop-out. Other repeats may be late samples, so they stay."""
     axes = table.axes[site, kind]
-    spans = repeat_spans(axes)
-    if not len(spans):
+    lengths: Counter[int] = Counter()  # how often the readings repeat for each number of rows
+    for spans in _repeat_pieces(axes):
+        lengths.update(np.diff(spans).ravel().tolist())
+    if not lengths:
         return
-    is_short = np.diff(spans) < _LEAST_FROZEN_ROWS
-    is_sporadic = why_repeats(axes[:_EVIDENCE_ROWS]) is Repeats.SPORADIC and is_short.mean() > 0.3
-    frozen = spans if is_sporadic else _frozen_spans(axes, spans, is_gyro=kind == "gyr")
+    repeats = sum(length * count for length, count in lengths.items())
+    short = sum(lengths[length] for length in range(_LEAST_FROZEN_ROWS))
+    is_sporadic = why_repeats(axes[:_EVIDENCE_ROWS]) is Repeats.SPORADIC and short > 0.3 * lengths.total()
+    if is_sporadic:
+        frozen = repeat_spans(part_of(axes, 0, min(len(axes), _EVIDENCE_ROWS)))
+    else:
+        least_rows = _LEAST_FROZEN_ROWS * (1 + repeats / (len(axes) - repeats))
+        if max(lengths) < least_rows:
+            return
+        frozen = _frozen_spans(axes, repeat_spans(axes, least_rows), is_gyro=kind == "gyr")
+        repeats = span_total(frozen)
     if not len(frozen):
         return
     rows = rows_in(frozen[:_EVIDENCE_ROWS])[:_EVIDENCE_ROWS]
@@ -62,7 +76,7 @@ def _blank_repeats(table: SampleTable, site: str, kind: str) -> None:
     acc = table.axes.get((site, "acc"), axes)
     if is_sporadic or np.mean((acc[rows] == acc[rows - 1]).all(axis=1)) < 0.9:
         table.warnings.append(
-            f"{site}'s {kind} repeats its last reading in {span_total(frozen)} of the {table.rows} rows of "
+            f"{site}'s {kind} repeats its last reading in {repeats} of the {table.rows} rows of "
             f"{table.path.name}, as a sensor does that stalls. Those rows were kept, and lower its spike "
             "rate; empty them to make them gaps."
         )
@@ -72,9 +86,13 @@ def _blank_repeats(table: SampleTable, site: str, kind: str) -> None:
     blank(table, site, kind, frozen, "repeats of the last reading")
 
 
-def repeat_spans(axes: Values) -> Ints:
-    """The spans of rows that equal the row before."""
-    return spans_where(axes, lambda rows: _are_equal(rows[1:].T, rows[:-1].T), pairs=True)
+def repeat_spans(axes: Values, least_rows: float = 1) -> Ints:
+    """The spans of at least `least_rows` rows that equal the row before."""
+    return np.concatenate([spans[spans[:, 1] - spans[:, 0] >= least_rows] for spans in _repeat_pieces(axes)])
+
+
+def _repeat_pieces(axes: Values) -> Iterator[Ints]:
+    return span_pieces(axes, lambda rows: _are_equal(rows[1:].T, rows[:-1].T), pairs=True)
 
 
 def blank(table: SampleTable, site: str, kind: str, spans: Ints, what: str) -> None:
@@ -152,10 +170,8 @@ def _filled_spans(axes: Values) -> Ints:
 
 
 def _frozen_spans(lead: Values, spans: Ints, *, is_gyro: bool) -> Ints:
-    """Those `spans` of repeats that interrupt movement and last far longer than is usual."""
-    lengths = spans[:, 1] - spans[:, 0]
-    usual_rows = lengths.sum() / (len(lead) - lengths.sum())
-    spans = spans[(lengths >= _LEAST_FROZEN_ROWS * (1 + usual_rows)) & (spans[:, 0] > 1)]
+    """These long `spans` of repeats if they interrupt movement, and else none."""
+    spans = spans[spans[:, 0] > 1]
     if not len(spans):
         return np.empty((0, 2), np.int64)
     jumps = norm(np.diff(lead[:_EVIDENCE_ROWS], axis=0))

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from micromove.errors import InputError
+from micromove.formats.collector import Collector
 from micromove.formats.table import SampleTable, check_size
 from micromove.formats.times.clocks import row_clocks
 from micromove.measures.arrays import Floats, Ints
 from micromove.session.joints import ORIENTATION
+from micromove.session.samples import pieces_of
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -30,11 +32,18 @@ def derive_gyros(table: SampleTable, rate_hz: float) -> None:
         if not orientations or (site, "gyr") in table.axes:
             continue
         kind, values = orientations[0]
-        check_size(table.path, len(values) * values.shape[1])
-        turns_deg = _turns_deg(table, site, kind, np.asarray(values))
-        for _, rows in table.tasks if kind != "dq" else ():
-            turns_deg[[clock.knot_row[-1] - 1 for clock in row_clocks(table, rows, rate_hz)]] = np.nan
-        table.axes[site, "gyr"], table.units[site, "gyr"] = turns_deg * rate_hz, "derived"
+        last_rows = [
+            clock.knot_row[-1] - 1
+            for _, rows in (table.tasks if kind != "dq" else ())
+            for clock in row_clocks(table, rows, rate_hz)
+        ]
+        collector = Collector(table.path, expected_values=3 * len(values))
+        for rows in pieces_of(0, len(values)):
+            turns_deg = _turns_deg(table, site, kind, values[rows.start : rows.stop + 1], rows.start)
+            turns_deg[[row - rows.start for row in last_rows if rows.start <= row < rows.stop]] = np.nan
+            collector.add((site, "gyr"), turns_deg[: rows.stop - rows.start] * rate_hz)
+        table.axes |= collector.arrays()
+        table.units[site, "gyr"] = "derived"
         table.evidence.units[site, "gyr"] = "the change in orientation"
         if table.rank is not None:
             table.rank += _DERIVED_RANK
@@ -52,16 +61,16 @@ def keep_orientations(table: SampleTable) -> None:
             values = np.asarray(table.axes[site, kind])
             vectors, present = np.full((len(values), 3), np.nan), _present_rows(values, kind)
             if len(present):
-                vectors[present] = _rotations(table, site, kind, values, present).as_rotvec()
+                vectors[present] = _rotations(table, site, kind, values[present], present).as_rotvec()
                 table.axes[site, ORIENTATION] = vectors
 
 
-def _turns_deg(table: SampleTable, site: str, kind: str, values: Floats) -> Floats:
+def _turns_deg(table: SampleTable, site: str, kind: str, values: Floats, first_row: int) -> Floats:
     turns_deg = np.full((len(values), 3), np.nan)
     present = _present_rows(values, kind)
     if len(present) < 2:
         return turns_deg
-    rotations = _rotations(table, site, kind, values, present)
+    rotations = _rotations(table, site, kind, values[present], first_row + present)
     if kind == "dq":
         turns_deg[present] = rotations.as_rotvec(degrees=True)
     else:
@@ -76,10 +85,9 @@ def _present_rows(values: Floats, kind: str) -> Ints:
     return np.flatnonzero(~np.isnan(values).any(axis=1) & (values.any(axis=1) | (kind == "euler")))
 
 
-def _rotations(table: SampleTable, site: str, kind: str, values: Floats, present: Ints) -> "Rotation":
+def _rotations(table: SampleTable, site: str, kind: str, given: Floats, rows: Ints) -> "Rotation":
     from scipy.spatial.transform import Rotation
 
-    given = values[present]
     if kind == "euler":
         in_degrees = table.units.get((site, kind), "deg" if table.format != "table" else "")
         if not in_degrees.startswith(("deg", "°", "rad")):
@@ -92,7 +100,7 @@ def _rotations(table: SampleTable, site: str, kind: str, values: Floats, present
         size = np.linalg.det(given.reshape(-1, 3, 3)) if kind == "matrix" else np.linalg.norm(given, axis=1)
         if (wrong := np.abs(size - 1) > _LENGTH_TOLERANCE).any():
             raise InputError(
-                f"{table.where(int(present[wrong.argmax()]))}: {site}'s orientation is no rotation; "
+                f"{table.where(int(rows[wrong.argmax()]))}: {site}'s orientation is no rotation; "
                 "empty those cells."
             )
         rotations = (

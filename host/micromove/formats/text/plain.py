@@ -10,6 +10,7 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.columns import UNNAMED_SITE, axis_column, is_body_site, renamed, time_unit
+from micromove.formats.row_numbers import rows_where
 from micromove.formats.table import LOCAL_DATE, TIME_OF_DAY, Evidence, Reading, SampleTable, no_motion
 from micromove.formats.text import titles
 from micromove.formats.text.dialect import Dialect, named_by_file
@@ -34,7 +35,7 @@ from micromove.formats.vendors import (
     xsens,
 )
 from micromove.names import checked_name, clean, name_key
-from micromove.session.samples import mapped
+from micromove.session.samples import only_column, part_of, spans_where
 from micromove.session.start import Start
 
 MAX_TASK_CHANGES = 2000
@@ -231,8 +232,8 @@ def _table(sheet: Sheet, dialect: Dialect, roles: Roles, rows: RowReader, time_a
         dialect.format,
         {sensor: arrays[sensor] for sensor, at in roles.time_of.items() if at == time_at},
         dict(roles.units),
-        time_s=None if time_at is None else mapped(arrays[_time_key(time_at)], lambda rows: rows[:, 0]),
-        counter=np.asarray(arrays[_COUNTER])[:, 0].copy() if _COUNTER in arrays else None,
+        time_s=None if time_at is None else only_column(arrays[_time_key(time_at)]),
+        counter=only_column(arrays[_COUNTER]) if _COUNTER in arrays else None,
         rate_hz=titles.title_rate_hz(sheet.title_lines),
         line_knots=np.concatenate(rows.knots),
         unused_columns=roles.unused,
@@ -244,7 +245,10 @@ def _table(sheet: Sheet, dialect: Dialect, roles: Roles, rows: RowReader, time_a
         table.clock = "packet counter"
     if roles.task is not None:
         table.tasks = list(_tasks(table, rows.labels[roles.task], ""))
-    elif roles.trial is not None and 1 < len(rows.labels[roles.trial].changes()) <= MAX_TASK_CHANGES:
+    elif (
+        roles.trial is not None
+        and 1 < len(rows.labels[roles.trial].changes(MAX_TASK_CHANGES + 1)) <= MAX_TASK_CHANGES
+    ):
         table.tasks = list(_tasks(table, rows.labels[roles.trial], dialect.header[roles.trial]))
     if len(roles.time_units) > 1 and len(table.sites) == 1 and len(table.axes) == 1:
         table.rank, table.device = 0, sheet.path.name
@@ -253,7 +257,7 @@ def _table(sheet: Sheet, dialect: Dialect, roles: Roles, rows: RowReader, time_a
 
 
 def _tasks(table: SampleTable, labels: Labels, prefix: str) -> Iterator[tuple[str | None, slice]]:
-    changes = labels.changes().tolist()
+    changes = labels.changes(MAX_TASK_CHANGES + 1).tolist()
     if len(changes) > MAX_TASK_CHANGES:
         raise InputError(
             f"{table.path} changes task over {MAX_TASK_CHANGES} times: keep each task's rows together."
@@ -266,10 +270,11 @@ def _tasks(table: SampleTable, labels: Labels, prefix: str) -> Iterator[tuple[st
 
 def _without_padding(table: SampleTable) -> SampleTable:
     """Drop the empty or zero rows that follow a sensor's own time column where a faster one goes on."""
-    time_s = table.loaded_time_s()
-    is_timed = ~np.isnan(time_s)
-    is_timed[len(is_timed) - int((np.nan_to_num(time_s[::-1]) != 0).argmax()) :] = False
-    return table if is_timed.all() else table.part(rows=np.flatnonzero(is_timed))
+    assert table.time_s is not None
+    stamped = spans_where(table.time_s, lambda stamps: np.nan_to_num(stamps) != 0)
+    end = int(stamped[-1, 1]) if len(stamped) else table.rows
+    rows = rows_where(part_of(table.time_s, 0, end), lambda stamps: ~np.isnan(stamps))
+    return table if len(rows) == table.rows else table.part(rows=rows)
 
 
 def _resolution(stamps: list[str]) -> float | None:

@@ -7,23 +7,26 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.collector import Collector
+from micromove.formats.row_numbers import NumberList, count_below
 from micromove.formats.table import line_knots
 from micromove.formats.text.numbers import LARGEST, NumberReader
 from micromove.formats.text.sheets import Row, RowBatch, Sheet
 from micromove.formats.times.dates import DateReader
 from micromove.measures.arrays import Ints
 from micromove.names import clean
+from micromove.session.samples import Numbers, Samples
 
 Key = tuple[str, str]
 
 
 class Labels:
-    """A column of text that seldom changes, such as the task, kept as the rows at which it does."""
+    """A column of text such as the task or the sensor, kept as the rows at which it changes."""
 
     def __init__(self) -> None:
         self.texts: list[str] = []
         self._codes: dict[str, int] = {}
-        self._changes: list[Ints] = []
+        self._change_rows, self._change_codes = NumberList(), NumberList()
+        self._last_code = -1
 
     def add(self, cells: list[str], first_row: int) -> None:
         """Take the cells of the next rows."""
@@ -34,18 +37,24 @@ class Labels:
                     self.texts.append(clean(cell))
                 self._codes[cell] = self._codes[clean(cell)]
         codes = np.fromiter(map(self._codes.__getitem__, cells), np.int64, len(cells))
-        rows = np.flatnonzero(np.diff(codes, prepend=-1))
-        self._changes.append(np.column_stack([rows + first_row, codes[rows]]))
+        rows = np.flatnonzero(np.diff(codes, prepend=self._last_code))
+        self._change_rows.add(rows + first_row)
+        self._change_codes.add(codes[rows])
+        self._last_code = int(codes[-1]) if cells else self._last_code
 
-    def changes(self) -> Ints:
-        """[change, 2]: each row with another text than the one before, and that text's place in `texts`."""
-        changes = np.concatenate(self._changes)
-        return np.asarray(changes[np.diff(changes[:, 1], prepend=-1) != 0])
+    def changes(self, most: int) -> Ints:
+        """[change, 2]: the first rows with another text than the one before, and its place in `texts`."""
+        return np.column_stack([self._change_rows.numbers()[:most], self._change_codes.numbers()[:most]])
 
-    def codes(self, rows: int) -> Ints:
+    def codes(self, rows: int) -> Numbers:
         """For each row, its text's place in `texts`."""
-        firsts, codes = self.changes().T
-        return np.repeat(codes, np.diff(firsts, append=rows))
+        firsts, codes = self._change_rows.numbers(), self._change_codes.numbers()
+
+        def read(start: int, stop: int) -> Ints:
+            inside = slice(count_below(firsts, start + 1) - 1, count_below(firsts, stop))
+            return np.repeat(codes[inside], np.diff(np.maximum(firsts[inside], start), append=stop))
+
+        return Samples((rows,), np.int64, read)
 
 
 class RowReader:

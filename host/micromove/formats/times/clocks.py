@@ -7,10 +7,12 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.table import SampleTable
+from micromove.formats.times.column import rows_after
+from micromove.formats.times.period import EVIDENCE_ROWS
 from micromove.measures.arrays import Floats, Ints
 from micromove.names import listed
 from micromove.session.axes import RATE_TOLERANCE, rates_differ
-from micromove.session.samples import Samples, Values, map_pieces, part_of, rows_in, spans_where
+from micromove.session.samples import Samples, Values, map_pieces, mapped, part_of, rows_in, spans_where
 
 MIN_RATE_HZ, MAX_RATE_HZ = 5, 5000
 MAX_RUNS = 100_000
@@ -57,7 +59,7 @@ def table_rate_hz(table: SampleTable, stated_hz: float | None) -> float:
         return stated_rate_hz(table, stated_hz)
     spans_s, counts = 0.0, 0
     usual_s = [
-        np.median(np.diff(table.time_s[rows.start : min(rows.stop, rows.start + 200_001)]))
+        np.median(np.diff(table.time_s[rows.start : min(rows.stop, rows.start + EVIDENCE_ROWS + 1)]))
         for _, rows in table.tasks
         if rows.stop - rows.start > 1
     ]
@@ -97,8 +99,9 @@ def row_clocks(table: SampleTable, rows: slice, rate_hz: float) -> list[RowClock
         time_s = part_of(table.time_s, rows.start, rows.stop)
         after_gaps = _after_gaps(table, rows, 1 / rate_hz)
     elif table.counter is not None:
-        time_s = table.counter[rows] / rate_hz
-        after_gaps = 1 + np.flatnonzero(np.diff(table.counter[rows]) > _GAP_PERIODS)
+        counter = part_of(table.counter, rows.start, rows.stop)
+        time_s = mapped(counter, lambda counts: counts / rate_hz)
+        after_gaps = rows_after(counter, lambda steps: steps > _GAP_PERIODS, MAX_RUNS)
     else:
         return [RowClock(np.array([rows.start, rows.stop]), np.array([0, rows.stop - rows.start]) / rate_hz)]
     if len(after_gaps) > MAX_RUNS:

@@ -6,15 +6,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from micromove.errors import InputError
 from micromove.formats.table import LOCAL_DATE, TIME_OF_DAY, UNIX_TIME
 from micromove.formats.times.zones import iana_zone, offset_named_s, utc_of
-from micromove.measures.arrays import Floats, Ints
+from micromove.measures.arrays import Floats, Ints, overlapping
 from micromove.names import clean
 from micromove.session.start import Start
 
-_MANY_CELLS = 50_000
+_MANY_CELLS = 1000
+_MOST_WIDTHS = 16
+_SECONDS = re.compile(r"\d:\d\d:(\d\d)(?:[.,:](\d{1,9}))?(?!\d)")
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?")
 _ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?")
 _MOMENT = re.compile(
@@ -88,13 +91,8 @@ class DateReader:
 
     def read(self, cells: Sequence[str], lines: Ints) -> Floats:
         """The seconds that each cell gives. `lines` are for the message about one that is unclear."""
-        if self._is_iso and len(cells) >= _MANY_CELLS and (alike_s := self._alike_s(cells)) is not None:
-            return alike_s
-        texts = [clean(cell) for cell in cells]
-        if self.clock == TIME_OF_DAY or self._is_iso:
-            seconds = self._iso_s(texts)
-        else:
-            seconds = np.array([self._other_s(text) for text in texts])
+        seconds = self._by_minute_s(cells) if len(cells) >= _MANY_CELLS else None
+        seconds = self._singly_s(cells) if seconds is None else seconds
         if np.isnan(seconds).any():
             at = int(np.isnan(seconds).argmax())
             raise InputError(
@@ -103,26 +101,47 @@ class DateReader:
             )
         return seconds
 
-    def _alike_s(self, cells: Sequence[str]) -> Floats | None:
-        """The seconds of ISO dates that differ from the first only in their digits. None if any does not."""
-        match = _ISO.fullmatch(cells[0])
-        if match is None or bool(match[1]) != (self.clock == UNIX_TIME):
+    def _singly_s(self, cells: Sequence[str]) -> Floats:
+        texts = [clean(cell) for cell in cells]
+        if self.clock == TIME_OF_DAY or self._is_iso:
+            return self._iso_s(texts)
+        return np.array([self._other_s(text) for text in texts])
+
+    def _by_minute_s(self, cells: Sequence[str]) -> Floats | None:
+        """The same, with each minute read only once. None if any cell needs a look of its own."""
+        text = "\n".join(cells) + "\n"
+        letters = np.frombuffer(text.encode(), np.uint8)
+        ends = np.flatnonzero(letters == ord("\n")) + 1
+        widths = np.diff(ends, prepend=0)
+        kinds = np.flatnonzero(np.bincount(widths)).tolist()
+        if not text.isascii() or len(ends) != len(cells) or len(kinds) > _MOST_WIDTHS:
             return None
-        width, end = len(cells[0]), len(cells[0].removesuffix(match[1] or "").rstrip())
-        data = "\n".join(cells).encode() + b"\n"
-        if len(data) != (width + 1) * len(cells) or end > len("2026-01-31 14:05:09.123456"):
+        seconds = np.empty(len(cells))
+        for width in kinds:
+            rows = np.flatnonzero(widths == width)
+            alike = overlapping(letters, width, 1)[ends[rows] - width]
+            if (alike_s := self._alike_s(alike)) is None:
+                return None
+            seconds[rows] = alike_s
+        return seconds
+
+    def _alike_s(self, letters: NDArray[np.uint8]) -> Floats | None:
+        """The seconds of cells of one width, [cell, letter]. Their digits of the second are zeroed."""
+        places = _second_places(letters[0].tobytes().decode())
+        ticks = np.zeros(len(letters), np.int64)
+        for place in places:
+            digits = letters[:, place] - np.uint8(ord("0"))
+            if digits.max() > (5 if place == places[0] else 9):
+                return None
+            ticks, letters[:, place] = ticks * 10 + digits, ord("0")
+        changes = np.flatnonzero(letters[1:] != letters[:-1]) // letters.shape[1] + 1
+        firsts = np.unique(np.append(0, changes))
+        minutes = [letters[row].tobytes().decode() for row in firsts]
+        if not places or any(_second_places(minute) != places for minute in minutes):
             return None
-        letters = np.frombuffer(data, np.uint8).reshape(len(cells), -1)
-        is_fixed = ~np.char.isdigit(np.array([*cells[0], "\n"])) | (np.arange(width + 1) >= end)
-        if (letters[:, is_fixed] != letters[0, is_fixed]).any() or (
-            letters[:, ~is_fixed] - np.uint8(48) > 9
-        ).any():
-            return None
-        try:
-            stamps = np.ascontiguousarray(letters[:, :end]).view(f"S{end}")[:, 0].astype("datetime64[us]")
-        except ValueError:
-            return None
-        return np.asarray((stamps.astype(np.int64) - int(offset_named_s(match[1] or "Z") or 0) * 10**6) / 1e6)
+        per_second = 10 ** (len(places) - 2)
+        minutes_s = np.repeat(self._singly_s(minutes), np.diff(firsts, append=len(letters)))
+        return np.asarray((minutes_s * per_second + ticks) / per_second)
 
     def _other_s(self, text: str) -> float:
         match = _MOMENT.fullmatch(text)
@@ -149,3 +168,9 @@ class DateReader:
             ]
         stamps = pd.to_datetime(pd.Series(kept), format="ISO8601", utc=True, errors="coerce")
         return np.array((stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)
+
+
+def _second_places(text: str) -> list[int]:
+    """Where the digits of the second and of its fraction stand in a time."""
+    match = _SECONDS.search(text)
+    return [*range(*match.span(1)), *range(*match.span(2))] if match else []

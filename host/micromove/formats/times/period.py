@@ -10,7 +10,9 @@ from enum import Enum
 
 import numpy as np
 
+from micromove.formats.times.column import Column, even_borders, rows_after
 from micromove.measures.arrays import Floats
+from micromove.session.samples import Values
 
 EVIDENCE_ROWS = 200_000
 PAUSE_STEPS = 8  # after a gap of this many usual steps, the beat may have a new phase
@@ -40,13 +42,13 @@ class Period:
     tick_s: float | None = None  # set if the samples could also be this far apart, with regular losses
 
 
-def find_period(times: Floats, expected_s: float | None, resolution_s: float | None) -> Period | None:
-    """The period of `times`, or None if they keep no beat.
+def find_period(stamps: Values, expected_s: float | None, resolution_s: float | None) -> Period | None:
+    """The period of `stamps`, or None if they keep no beat.
 
     `expected_s` is the period by a header or the user, and `resolution_s` the finest step that the stamps
     could show. They decide where the stamps can be read in two ways.
     """
-    times = times[:EVIDENCE_ROWS]
+    times = stamps[:EVIDENCE_ROWS]
     steps = np.diff(times)
     usual = float(np.median(steps))
     if usual <= 0:
@@ -76,14 +78,12 @@ def could_be_tick(step_s: float, resolution_s: float | None) -> bool:
     return (resolution_s is not None and resolution_s > step_s / 1.5) or abs(step_s * 64 - 1) < 0.03
 
 
-def on_beat(times: Floats, period_s: float, pause_s: float) -> None:
+def on_beat(times: Column, period_s: float, pause_s: float) -> None:
     """Move each stamp to its beat, in place. A step of over `pause_s` lets the beat start anew."""
-    steps = np.diff(times)
-    pauses = np.flatnonzero((steps > pause_s) | (steps < -pause_s)) + 1
-    del steps
+    pauses = rows_after(times, lambda steps: np.abs(steps) > pause_s)
     for start, stop in itertools.pairwise([0, *pauses.tolist(), len(times)]):
-        for piece in np.array_split(times[start:stop], (stop - start) // _PIECE_ROWS + 1):
-            piece[:] = _in_order(_nearest_beats(piece, period_s), period_s)
+        for first, end in itertools.pairwise(even_borders(start, stop, (stop - start) // _PIECE_ROWS + 1)):
+            times[first:end] = _in_order(_nearest_beats(times[first:end], period_s), period_s)
 
 
 def _are_whole_periods(steps: Floats, period_s: float) -> bool:

@@ -5,7 +5,18 @@ import itertools
 import numpy as np
 
 from micromove.errors import InputError
+from micromove.formats.row_numbers import NumberList, rows_except
 from micromove.formats.table import SampleTable
+from micromove.formats.times.column import (
+    Column,
+    editable,
+    least_step,
+    rows_after,
+    steps_of,
+    value_at,
+    view_of,
+)
+from micromove.formats.times.counters import check_counter, follow_counter
 from micromove.formats.times.period import (
     EVIDENCE_ROWS,
     PAUSE_STEPS,
@@ -22,10 +33,10 @@ from micromove.formats.times.smoothing import (
     smooth_jitter,
     spread_over_ticks,
 )
-from micromove.formats.times.stamps import unwrap_counter
+from micromove.formats.times.stamps import PER_SECOND
 from micromove.formats.times.wild import MOST_ODD_SHARE, mend_wild
 from micromove.measures.arrays import Flags, Floats, Ints
-from micromove.session.samples import Samples, Values, spans_where
+from micromove.session.samples import Samples, Values, mapped
 
 _POOLED_ROWS = 5000
 _ARRIVAL_STEP_S = 0.0025  # the samples of one packet are stamped at most this far apart
@@ -37,27 +48,31 @@ def repair_time(table: SampleTable, stated_hz: float | None) -> SampleTable:
 
     `stated_hz` is the user's rate. It and the file's own settle what the stamps leave open.
     """
-    if isinstance(table.time_s, Samples) and _needs_no_repair(table, table.time_s, stated_hz):
-        return table
     expected_hz = stated_hz or table.rate_hz
     expected_s = 1 / expected_hz if expected_hz else None
     check_counter(table)
     if table.time_s is not None and expected_s and not table.has_time_unit:
-        _find_time_unit(table, table.loaded_time_s(), expected_s)
+        _find_time_unit(table, table.time_s, expected_s)
     if table.time_s is not None and table.counter is not None:
-        expected_s = _follow_counter(table, table.loaded_time_s(), table.counter) or expected_s
+        expected_s = follow_counter(table, table.time_s, table.counter) or expected_s
         table.counter = None
-    table = _without_copies(table)
-    times = _times(table)
-    if times is None:
+    if isinstance(table.time_s, Samples) and _needs_no_repair(table, table.time_s, expected_s):
         return table
+    return _repaired(table, expected_s)
+
+
+def _repaired(table: SampleTable, expected_s: float | None) -> SampleTable:
+    if (stamps := _times(table)) is None:
+        return table
+    table = _without_copies(table, stamps)
+    times = _editable_times(table)
     _refuse_pooled(table, times)
     dropped: list[int] = []
     unsettled = False
     for rows in _continuous_rows(table, times):
         try:
-            if table.time_s is None or not _respace(table, times[rows], expected_s):
-                dropped += [rows.start + row for row in _odd_rows(table, times[rows], rows.start)]
+            if table.time_s is None or not _respace(table, view_of(times, rows), expected_s):
+                dropped += [rows.start + row for row in _odd_rows(table, view_of(times, rows), rows.start)]
                 unsettled = table.time_s is not None and not table.is_device_log
         except DisorderError as error:
             what = "time" if table.counter is None else "the counter"
@@ -66,32 +81,42 @@ def repair_time(table: SampleTable, stated_hz: float | None) -> SampleTable:
                 "correct it, or split the file there."
             ) from None
     if dropped:
-        table = table.part(rows=np.delete(np.arange(table.rows), dropped))
+        table = table.part(rows=rows_except(table.rows, np.unique(dropped)))
     if unsettled and table.time_s is not None:
-        _settle_period(table, table.loaded_time_s(), expected_s)
+        _settle_period(table, _editable_times(table) if dropped else times, expected_s)
     return table
 
 
-def _times(table: SampleTable) -> Floats | None:
-    return table.counter if table.time_s is None else table.loaded_time_s()
+def _times(table: SampleTable) -> Values | None:
+    return table.counter if table.time_s is None else table.time_s
 
 
-def _needs_no_repair(table: SampleTable, time_s: Samples[np.float64], stated_hz: float | None) -> bool:
-    """Whether a long file's stamps can stay out of memory: they always rise, and the first need no change.
+def _editable_times(table: SampleTable) -> Column:
+    """The table's timestamps, or else its counter, which can be changed in place from now on."""
+    if table.time_s is not None:
+        table.time_s, table.break_rows = editable(table.time_s), None
+        return table.time_s
+    assert table.counter is not None
+    table.counter = editable(table.counter)
+    return table.counter
+
+
+def _needs_no_repair(table: SampleTable, time_s: Samples[np.float64], expected_s: float | None) -> bool:
+    """Whether a long file's stamps can stay as they are: they always rise, and the first need no change.
 
     If so, the table gets the period and the warnings of its first rows, which is how any file is judged.
     """
-    if table.counter is not None:
-        return False
     if table.break_rows is None:
-        has_falls = len(spans_where(time_s, lambda some: some[1:] <= some[:-1], pairs=True)) > 0
+        has_falls = len(rows_after(time_s, lambda steps: steps <= 0, 0)) > 0
     else:
         has_falls = bool((time_s[table.break_rows] <= time_s[table.break_rows - 1]).any())
     first_s = time_s[:EVIDENCE_ROWS]
     if has_falls or np.ptp(time_s[-3:]) > len(time_s) * mean_period(first_s):
         return False
-    first = repair_time(table.part(rows=np.arange(len(first_s))), stated_hz)
-    if not np.array_equal(first.loaded_time_s(), first_s):
+    first = table.part(rows=np.arange(len(first_s)))
+    first.time_s = first_s.copy()
+    first = _repaired(first, expected_s)
+    if first.time_s is None or not np.array_equal(first.time_s, first_s):
         return False
     table.period_s, table.warnings, table.evidence = first.period_s, first.warnings, first.evidence
     return True
@@ -104,20 +129,23 @@ def mean_period(times: Values) -> float:
     return float(np.median(some[reach:] - some[:-reach])) / reach
 
 
-def _without_copies(table: SampleTable) -> SampleTable:
+def _without_copies(table: SampleTable, times: Values) -> SampleTable:
     """Read a row once if it is repeated with its stamp, unless stamps also repeat for other reasons."""
-    times = _times(table)
-    repeats = np.empty(0, np.int64) if times is None else np.flatnonzero(times[1:] == times[:-1]) + 1
-    copies = repeats[~_differ_from_before(table, repeats)]
-    if len(copies) <= max(3, 0.9 * len(repeats)) or len(copies) > 0.9 * table.rows:
+    repeats, copies = 0, NumberList()
+    for first, steps in steps_of(times):
+        rows = first + np.flatnonzero(steps == 0)
+        repeats += len(rows)
+        copies.add(rows[~_differ_from_before(table, rows)])
+    if copies.count <= max(3, 0.9 * repeats) or copies.count > 0.9 * table.rows:
         return table
     table.warnings.append(
-        f"{table.where(int(copies[0]))}: a row repeats ({len(copies)} in all), and is read once."
+        f"{table.where(int(copies.numbers()[:1][0]))}: a row repeats ({copies.count} in all), and is read "
+        "once."
     )
-    return table.part(rows=np.delete(np.arange(table.rows), copies))
+    return table.part(rows=rows_except(table.rows, copies.numbers()))
 
 
-def _refuse_pooled(table: SampleTable, times: Floats) -> None:
+def _refuse_pooled(table: SampleTable, times: Values) -> None:
     """Refuse rows that share stamps in equal groups and continue the group before, not the row before."""
     sizes = np.diff(np.flatnonzero(np.diff(times[:_POOLED_ROWS])))
     size = int(np.median(sizes)) if len(sizes) >= 10 else 1
@@ -140,70 +168,27 @@ def _differ_from_before(table: SampleTable, rows: Ints) -> Flags:
     return differs
 
 
-def check_counter(table: SampleTable) -> None:
-    """Let a counter of samples run on through its wraps, and drop one that counts something else."""
-    if table.counter is None:
-        return
-    steps = np.diff(table.counter[:EVIDENCE_ROWS])
-    if not np.isnan(table.counter).any() and np.median(steps) >= 1 and np.mean(steps == 1) > 0.05:
-        unwrap_counter(table)
-        return
-    table.counter = None
-    if table.time_s is None:
-        table.warnings.append(
-            f"The counter in {table.path.name} does not count samples, so rows were read as evenly spaced."
-        )
-
-
-def _find_time_unit(table: SampleTable, time_s: Floats, expected_s: float) -> None:
+def _find_time_unit(table: SampleTable, time_s: Values, expected_s: float) -> None:
     ratio = mean_period(time_s) / expected_s
-    for unit, per_second in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if 0.5 < ratio / per_second < 4:
-            time_s /= per_second
-            table.stamp_resolution_s = table.stamp_resolution_s and table.stamp_resolution_s / per_second
-            table.warnings.append(f"{table.time_column} was read in {unit}, because that fits the rate.")
+    if unit := next((unit for unit in ("ms", "us", "ns") if 0.5 < ratio / PER_SECOND[unit] < 4), None):
+        per_second = PER_SECOND[unit]
+        table.time_s = mapped(time_s, lambda stamps: stamps / per_second)
+        table.stamp_resolution_s = table.stamp_resolution_s and table.stamp_resolution_s / per_second
+        table.warnings.append(f"{table.time_column} was read in {unit}, because that fits the rate.")
 
 
-def _follow_counter(table: SampleTable, time_s: Floats, counter: Floats) -> float | None:
-    """A counter that skips shows which samples were lost. Returns the period if the stamps agree with it."""
-    counts = np.diff(counter)
-    if counts.min() < 1 or counts.max() < 2:
-        return None
-    reach = min(LONGEST_BURST, max(len(counter) // 4, 1))
-    period_s = float(np.median((time_s[reach:] - time_s[:-reach]) / (counter[reach:] - counter[:-reach])))
-    surplus_s = np.diff(time_s) - counts * period_s
-    at_skips_s = surplus_s[counts > 1]
-    if period_s <= 0 or abs(at_skips_s.mean()) > period_s / 2 + 3 * surplus_s.std() / np.sqrt(
-        len(at_skips_s)
-    ):
-        return None
-    table.evidence.rate = "the counter and the timestamps"
-    slope, offset = np.polyfit(counter - counter[0], time_s - time_s[0], 1)
-    steady_s = time_s[0] + offset + slope * (counter - counter[0])
-    uneven_s = np.percentile(np.abs(surplus_s), 99.9)
-    # Uneven stamps give way to the counter, unless they show a pause that it does not.
-    if (
-        uneven_s > period_s / 4
-        and np.abs(time_s - steady_s).max() <= 1.5 * uneven_s
-        and np.sum(np.abs(surplus_s) > uneven_s / 2) > 3
-    ):
-        time_s[:] = steady_s
-        return float(slope)
-    return period_s
-
-
-def _continuous_rows(table: SampleTable, times: Floats) -> list[slice]:
+def _continuous_rows(table: SampleTable, times: Values) -> list[slice]:
     """The clock may start again with a new task. Tasks through which it runs on are judged together."""
     restarts = [
         rows.start
         for _, rows in table.tasks[1:]
-        if times[rows.start] < times[rows.start - 1]
+        if value_at(times, rows.start) < value_at(times, rows.start - 1)
         or np.flatnonzero(np.diff(times[rows.start - 1 : rows.start + 64]) == 0).tolist() == [0]
     ]
     return [slice(*span) for span in itertools.pairwise([0, *restarts, len(times)]) if span[1] - span[0] > 2]
 
 
-def _respace(table: SampleTable, time_s: Floats, expected_s: float | None) -> bool:
+def _respace(table: SampleTable, time_s: Column, expected_s: float | None) -> bool:
     """Deal with stamps that often repeat or bunch. Returns whether these are such stamps."""
     steps = np.diff(time_s[:EVIDENCE_ROWS])
     if np.count_nonzero(steps) * _COARSE_TICK_ROWS <= len(steps) and _are_ticks(steps[steps != 0]):
@@ -236,9 +221,9 @@ def _respace(table: SampleTable, time_s: Floats, expected_s: float | None) -> bo
         return False
     can_keep_beat = not outruns_ticks and not are_packets and np.mean(steps <= 0) < 0.02
     period = find_period(time_s, expected_s, table.stamp_resolution_s) if can_keep_beat else None
-    if period and period.stamps is not Stamps.EVEN and np.diff(time_s).min() > -2 * period_s:
+    if period and period.stamps is not Stamps.EVEN and least_step(time_s)[0] > -2 * period_s:
         _use(table, time_s, period)
-        if np.diff(time_s).min() > 0:
+        if least_step(time_s)[0] > 0:
             return True
     uneven_s, least_s = smooth_jitter(time_s, period_s)
     table.evidence.rate = "the span of uneven timestamps"
@@ -266,7 +251,7 @@ def _are_ticks(steps_s: Floats) -> bool:
     )
 
 
-def _spread(table: SampleTable, time_s: Floats, expected_s: float | None) -> None:
+def _spread(table: SampleTable, time_s: Column, expected_s: float | None) -> None:
     spread = spread_over_ticks(time_s, expected_s)
     if spread is None:
         raise InputError(
@@ -285,7 +270,7 @@ def _spread(table: SampleTable, time_s: Floats, expected_s: float | None) -> Non
     )
 
 
-def _odd_rows(table: SampleTable, times: Floats, first_row: int) -> list[int]:
+def _odd_rows(table: SampleTable, times: Column, first_row: int) -> list[int]:
     """Mend wild stamps, and return the rows that have no place in time."""
     steps = np.diff(times[:EVIDENCE_ROWS])
     if np.median(steps) <= 0:
@@ -296,9 +281,10 @@ def _odd_rows(table: SampleTable, times: Floats, first_row: int) -> list[int]:
             f"{table.where(first_row + min(wild))}: the time is out of line with its neighbours "
             f"({len(wild)} in all), and was not believed."
         )
-    repeats = np.flatnonzero(times[1:] <= times[:-1]) + 1
-    backwards = repeats[times[repeats] < times[repeats - 1]]
-    if backwards.size or repeats.size > max(MOST_ODD_SHARE * len(times), 3):
+    most = max(MOST_ODD_SHARE * len(times), 3)
+    backwards = rows_after(times, lambda steps: steps < 0, 0)
+    repeats = rows_after(times, lambda steps: steps == 0, most)
+    if backwards.size or repeats.size > most:
         raise DisorderError(int((backwards if backwards.size else repeats)[0]))
     if repeats.size:
         table.warnings.append(
@@ -309,12 +295,12 @@ def _odd_rows(table: SampleTable, times: Floats, first_row: int) -> list[int]:
     return [*lost, *repeats.tolist(), *(repeats[differs] - 1).tolist()]
 
 
-def _settle_period(table: SampleTable, time_s: Floats, expected_s: float | None) -> None:
+def _settle_period(table: SampleTable, time_s: Column, expected_s: float | None) -> None:
     spans = _continuous_rows(table, time_s)
     if not spans:
         return
     longest = max(spans, key=lambda rows: rows.stop - rows.start)
-    period = find_period(time_s[longest], expected_s, table.stamp_resolution_s)
+    period = find_period(view_of(time_s, longest), expected_s, table.stamp_resolution_s)
     if period is None:
         table.evidence.rate = "the usual step of irregular timestamps"
         table.warnings.append(
@@ -323,7 +309,7 @@ def _settle_period(table: SampleTable, time_s: Floats, expected_s: float | None)
         )
     elif period.stamps is not Stamps.EVEN:
         for rows in spans:
-            _use(table, time_s[rows], period)
+            _use(table, view_of(time_s, rows), period)
     if period and period.stamps in (Stamps.EVEN, Stamps.ON_BEAT) and not expected_s and not table.row_rate_hz:
         doubles = np.count_nonzero(np.rint(np.diff(time_s[:EVIDENCE_ROWS]) / period.seconds) == 2)
         if doubles > 1 and could_be_tick(period.seconds, table.stamp_resolution_s):
@@ -334,13 +320,13 @@ def _settle_period(table: SampleTable, time_s: Floats, expected_s: float | None)
             )
 
 
-def _use(table: SampleTable, time_s: Floats, period: Period) -> None:
+def _use(table: SampleTable, time_s: Column, period: Period) -> None:
     table.period_s = period.seconds
     if period.stamps is Stamps.ON_BEAT:
         return
     if period.stamps is Stamps.SLIPPING:
         smooth_between(
-            time_s, period.seconds, (np.flatnonzero(np.diff(time_s) > 2.3 * period.seconds) + 1).tolist()
+            time_s, period.seconds, rows_after(time_s, lambda steps: steps > 2.3 * period.seconds).tolist()
         )
     else:
         on_beat(

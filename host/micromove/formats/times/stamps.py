@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from micromove.errors import InputError
 from micromove.formats.table import UNIX_TIME, SampleTable
+from micromove.formats.times.column import with_steps
 from micromove.formats.times.dates import DateReader
-from micromove.measures.arrays import Floats
-from micromove.session.samples import Values, mapped, spans_where
+from micromove.measures.arrays import Ints
+from micromove.session.samples import Values, mapped, part_of, pieces_of, spans_where
 from micromove.session.start import Start
 
 PER_SECOND = {"s": 1, "ms": 1e3, "100us": 1e4, "us": 1e6, "ns": 1e9}
@@ -48,10 +50,8 @@ def set_time(table: SampleTable, stamps: Values, unit: str, dates: DateReader | 
         table.warnings.append(f"Time was read as Unix time in {unit}, because of its size.")
     per_second = PER_SECOND[unit or "s"]
     periods = [_DAY_S] if dates else [1 << bits for bits in _WRAP_BITS[1:]] if per_second > 1 else []
-    if periods and len(spans_where(stamps, lambda some: some[1:] < some[:-1], pairs=True)):
-        stamps = np.asarray(stamps)
-        if period := unwrap(stamps, periods, table):
-            table.wrap = period / per_second
+    stamps, wrap = _unwrapped(stamps, periods, table) if periods else (stamps, None)
+    table.wrap = wrap / per_second if wrap else table.wrap
     stamps = stamps if per_second == 1 else mapped(stamps, lambda some: some / per_second)
     table.has_time_unit = bool(unit or fitting)
     table.stamp_resolution_s = table.stamp_resolution_s and table.stamp_resolution_s / per_second
@@ -65,33 +65,42 @@ def set_time(table: SampleTable, stamps: Values, unit: str, dates: DateReader | 
 def unwrap_counter(table: SampleTable) -> None:
     """Let the table's counter run on where it starts again from zero."""
     assert table.counter is not None
-    wrap = unwrap(table.counter, [1 << bits for bits in _WRAP_BITS], table)
+    table.counter, wrap = _unwrapped(table.counter, [1 << bits for bits in _WRAP_BITS], table)
     if wrap and table.time_s is None:
         table.wrap = wrap
 
 
-def unwrap(values: Floats, periods: Sequence[float], table: SampleTable) -> float | None:
-    """Add one of `periods` from each lasting fall of almost that size, in place. Returns that period."""
-    wrap = None
+def _unwrapped(values: Values, periods: Sequence[float], table: SampleTable) -> tuple[Values, float | None]:
+    """The values with one of `periods` added from each lasting fall of almost that size, and that period."""
+    wrap, rows_after_wraps = None, []
+    added: list[ArrayLike] = [[0.0]]
     for _, rows in table.tasks:
-        of_task = values[rows]
-        falls = np.flatnonzero(of_task[1:] < of_task[:-1])
-        highest = of_task[falls].max(initial=0)
-        period = next((period for period in periods if highest < period), None)
-        if period:
-            before, after = (
-                of_task[np.maximum(falls - 1, 0)],
-                of_task[np.minimum(falls + 2, len(of_task) - 1)],
-            )
-            wraps = falls[
-                (of_task[falls] - of_task[falls + 1] > 0.9 * period) & (before - after > 0.85 * period)
-            ]
-            for turns, (start, stop) in enumerate(
-                zip(wraps, [*wraps[1:], len(of_task)], strict=False), start=1
-            ):
-                of_task[start + 1 : stop + 1] += turns * period
-                wrap = period
-    return wrap
+        wraps, period = _wraps(part_of(values, rows.start, rows.stop), periods)
+        if len(wraps):
+            wrap = period
+            rows_after_wraps += [rows.start + wraps, np.array([rows.stop])]
+            added += [period * np.arange(1, len(wraps) + 1), [0.0]]
+    if wrap is None:
+        return values, None
+    return with_steps(values, np.concatenate(rows_after_wraps), np.concatenate(added)), wrap
+
+
+def _wraps(values: Values, periods: Sequence[float]) -> tuple[Ints, float]:
+    """The rows at which the values start again, and the shortest of `periods` that can explain it."""
+    highest, large_falls = 0.0, [np.empty((0, 3))]
+    for rows in pieces_of(1, len(values)):
+        first = max(rows.start - 2, 0)
+        some = values[first : rows.stop + 1]
+        at = (
+            rows.start - first + np.flatnonzero(np.diff(some[rows.start - 1 - first : rows.stop - first]) < 0)
+        )
+        highest = max(highest, some[at - 1].max(initial=0))
+        at = at[some[at - 1] - some[at] > 0.9 * periods[0]]
+        lasting = some[np.maximum(at - 2, 0)] - some[np.minimum(at + 1, len(some) - 1)]
+        large_falls.append(np.column_stack([first + at, some[at - 1] - some[at], lasting]))
+    period = next((period for period in periods if highest < period), np.inf)
+    after, fall, lasting = np.concatenate(large_falls).T
+    return after[(fall > 0.9 * period) & (lasting > 0.85 * period)].astype(np.int64), period
 
 
 def unix_seconds(stamp: float) -> float | None:

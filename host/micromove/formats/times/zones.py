@@ -9,9 +9,9 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.table import LOCAL_DATE, ZONED_DATE, SampleTable
-from micromove.measures.arrays import Floats, Ints
+from micromove.formats.times.column import with_steps
 from micromove.names import clean
-from micromove.session.samples import Samples, Values, rows_in, spans_where
+from micromove.session.samples import Values, rows_in, spans_where
 from micromove.session.start import Start
 
 # Only abbreviations with one meaning. BST, CST and IST have several.
@@ -102,7 +102,7 @@ def settle_zone(table: SampleTable, stated_zone: str | None) -> None:
     else:
         changes_s = [_change_s(time_s[row - 1 : row][0], time_s[row : row + 1][0], zone) for row in jumps]
         if any(changes_s):
-            table.time_s = _stepped(time_s, np.array(jumps), np.cumsum([0, *changes_s]))
+            table.time_s = with_steps(time_s, np.array(jumps), np.cumsum([0, *changes_s]))
         table.shift_time(to_utc_s)
         table.markers = [replace(marker, time_s=marker.time_s + to_utc_s) for marker in table.markers]
         table.epoch, table.clock = Start(0.0, -to_utc_s, zone), ZONED_DATE
@@ -117,17 +117,6 @@ def _jumps(time_s: Values) -> list[int]:
     """The rows after a step that is long enough to be a change of the clocks."""
     spans = spans_where(time_s, lambda some: np.abs(np.diff(some)) > _LEAST_JUMP_S, pairs=True)
     return [int(row) for row in rows_in(spans[:1000])[:1000]]
-
-
-def _stepped(time_s: Values, rows: Ints, added_s: Floats) -> Values:
-    """The times with `added_s[0]` added before the first of `rows`, and the next from each of them on."""
-
-    def read(start: int, stop: int) -> Floats:
-        return np.asarray(
-            time_s[start:stop] + added_s[np.searchsorted(rows, np.arange(start, stop), "right")]
-        )
-
-    return Samples((len(time_s),), np.float64, read) if isinstance(time_s, Samples) else read(0, len(time_s))
 
 
 def _change_s(before_s: float, after_s: float, zone: str) -> float:

@@ -11,13 +11,16 @@ from micromove.errors import InputError
 from micromove.extras import require
 from micromove.formats.collector import Collector
 from micromove.formats.columns import site_name
-from micromove.formats.table import Reading, SampleTable, check_size, damaged, no_motion
+from micromove.formats.table import Reading, SampleTable, check_duration, damaged, no_motion
+from micromove.formats.text.archives import check_growth
 from micromove.formats.times.stamps import set_time
 from micromove.formats.times.zones import iana_zone
 from micromove.session.model import Marker
+from micromove.session.samples import only_column
 
 _SENSORS = {"gyr": ("Gyroscope", "rad/s"), "acc": ("Accelerometer", "m/s2"), "mag": ("Magnetometer", "ut")}
 _ROWS_AT_ONCE = 100_000
+_END_ROWS = 64
 
 
 def read(path: Path, reading: Reading) -> list[SampleTable]:
@@ -29,8 +32,11 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
             monitors = list(_monitors(file))
             if not monitors:
                 raise no_motion(path, "it is HDF5, but not APDM's; save MATLAB files with -v7", can_map=False)
-            check_size(path, sum(10 * len(time) for _, _, time in monitors))
-            collector = Collector(path)
+            values = sum((1 + 3 * len(datasets)) * len(time) for _, datasets, time in monitors)
+            collector = Collector(path, reading.progress, values)
+            check_growth(path, 4 * values)
+            for _, _, time in monitors:
+                _check_ends(path, time)
             tables = [_table(path, collector, *monitor) for monitor in monitors]
             _name_zone(file, tables)
             for row in (
@@ -42,6 +48,12 @@ def read(path: Path, reading: Reading) -> list[SampleTable]:
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise damaged(path, "APDM HDF5", error) from error
     return tables
+
+
+def _check_ends(path: Path, time_us: Any) -> None:
+    """Refuse a monitor whose first and last stamps lie too many days apart, without reading the rest."""
+    if len(time_us) > 2 * _END_ROWS:
+        check_duration(path, (float(time_us[-_END_ROWS:].min()) - float(time_us[:_END_ROWS].max())) / 1e6)
 
 
 def _name_zone(file: Any, tables: list[SampleTable]) -> None:
@@ -107,10 +119,13 @@ def _table(path: Path, collector: Collector, label: str, datasets: dict[str, Any
             raise ValueError(f"{dataset.name} has the shape {dataset.shape}")
         for start in range(0, len(time), _ROWS_AT_ONCE):
             collector.add((site, kind), dataset[start : start + _ROWS_AT_ONCE])
+    for start in range(0, len(time), _ROWS_AT_ONCE):
+        collector.add((site, "time"), np.reshape(time[start : start + _ROWS_AT_ONCE], (-1, 1)))
     axes = {sensor: values for sensor, values in collector.arrays().items() if sensor[0] == site}
+    stamps = axes.pop((site, "time"), None)
     table = SampleTable(path, "APDM Opal", axes, {(site, kind): _SENSORS[kind][1] for kind in datasets})
-    if table.rows:
-        set_time(table, np.asarray(time, dtype=np.float64).ravel(), "us")
+    if stamps is not None and table.rows:
+        set_time(table, only_column(stamps), "us")
     return table
 
 

@@ -148,13 +148,11 @@ def _place_in_time(table: SampleTable) -> None:
     acquired, is_untimed = _acquired(path), table.time_s is None
     offset_s = acquired.local_s if acquired.utc_s is None else acquired.utc_s
     if offset_s is not None and table.time_s is None and table.rate_hz:
-        table.time_s = np.arange(table.rows) / table.rate_hz
+        table.time_s = table.even_times_s(table.rate_hz)
     if offset_s is not None and table.time_s is not None:
-        table.time_s, table.clock, first_s = (
-            table.loaded_time_s() - first_s + offset_s,
-            LOCAL_DATE if acquired.utc_s is None else ZONED_DATE,
-            offset_s,
-        )
+        table.shift_time(-first_s)
+        table.shift_time(offset_s)
+        table.clock, first_s = LOCAL_DATE if acquired.utc_s is None else ZONED_DATE, offset_s
         table.evidence.rate = "its sidecar" if is_untimed else table.evidence.rate
     if offset_s is not None and offset_s > _ANONYMISED_BEFORE_S:
         table.epoch, table.evidence.start = acquired.later(-first_s), "acq_time in scans.tsv"

@@ -11,6 +11,7 @@ from micromove.formats.text.numbers import NumberReader
 from micromove.formats.text.sheets import Sheet, read_records
 from micromove.formats.times.dates import start_in
 from micromove.names import name_key
+from micromove.session.samples import mapped
 from micromove.session.start import Start
 
 _AXIS = re.compile(r"(?P<title>[a-z ]*?) ?(?P<axis>[xyz]) ?\((?P<unit>rad/s|m/s(?:\^2|²)|[\u03bcu]t)\)")
@@ -67,8 +68,10 @@ def _restore_pauses(table: SampleTable) -> None:
             f"{path} lists its starts out of order, or without a time: export the experiment again."
         )
     paused_s = np.maximum.accumulate(behind_s - behind_s[0])
-    time_s = table.loaded_time_s()
-    time_s += paused_s[np.maximum(np.searchsorted(experiment_s, time_s, side="right") - 1, 0)]
+    table.time_s = mapped(
+        table.time_s,
+        lambda time_s: time_s + paused_s[np.maximum(np.searchsorted(experiment_s, time_s, "right") - 1, 0)],
+    )
     local_s = start_in(starts[0].get("system_time_text", "")).local_s
     table.epoch = Start(float(system_s[0]), local_s).later(-float(experiment_s[0]))
     table.evidence.start = "meta/time.csv"

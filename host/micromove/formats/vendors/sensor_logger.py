@@ -13,6 +13,8 @@ from micromove.formats.text.sheets import NoHeaderError, Sheet, read_records
 from micromove.formats.times.zones import iana_zone
 from micromove.names import name_key
 from micromove.session.axes import norm
+from micromove.session.held import EVIDENCE_ROWS
+from micromove.session.samples import computed
 
 _KINDS = (("gyro", "gyr"), ("accel", "acc"), ("magnet", "mag"), ("gravity", "acc"))
 # The plain accelerometer file has gravity taken out. The other two plain files are calibrated.
@@ -71,8 +73,11 @@ def _add_gravity(table: SampleTable, site: str) -> None:
     """A watch gives gravity apart from the rest. Their sum is what its accelerometer measured."""
     gravity = table.axes.pop((_GRAVITY, "acc"), None)
     if gravity is not None and (site, "acc") in table.axes:
-        table.axes[site, "acc"] = table.loaded((site, "acc")) + np.asarray(gravity)
-        table.units[site, "acc"] = "g" if np.nanmedian(norm(gravity)) < 3 else "m/s2"
+        rest = table.axes[site, "acc"]
+        table.axes[site, "acc"] = computed(
+            rest, rest.shape, lambda *span: rest[slice(*span)] + gravity[slice(*span)]
+        )
+        table.units[site, "acc"] = "g" if np.nanmedian(norm(gravity[:EVIDENCE_ROWS])) < 3 else "m/s2"
         table.evidence.units[site, "acc"] = "the size of its gravity columns"
 
 

@@ -139,7 +139,7 @@ def _table(path: Path, stream: dict[str, Any], reading: Reading) -> SampleTable 
             label = f"{site} {kind} {'xyz'[at]}"
         names.append(label)
     units = [_field(channel, "unit") for channel in described]
-    table = table_of_channels(path, "LSL XDF", names, units, lambda at: series[:, at], {})
+    table = table_of_channels(path, "LSL XDF", names, units, lambda at: series[:, at].astype(np.float64), {})
     if table:
         table.time_s, table.clock = np.array(stream["time_stamps"], dtype=np.float64), "LSL clock"
         table.rate_hz = float(_field(info, "nominal_srate") or 0) or None

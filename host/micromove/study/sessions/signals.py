@@ -26,7 +26,7 @@ from micromove.session.axes import follows_from, signal_of
 from micromove.session.description import events, gap_facts, restored_node, restored_session, session_facts
 from micromove.session.model import Node, Run, Session
 from micromove.session.preparation import UNPREPARED, preparation_of, prepared, resample_hz_of
-from micromove.session.samples import SpanFlags, flagged_spans, mapped, part_of
+from micromove.session.samples import SpanFlags, flagged_spans, only_column, part_of
 from micromove.session.spool import lacks_room
 from micromove.session.start import Start
 from micromove.study.sessions import long_signals
@@ -162,7 +162,7 @@ def read(path: Path, expected_checksum: str) -> Arrays:
             chunks = [member for member in members if member.filename.startswith(f"{key}/")]
             arrays[key] = long_signals.stored_array(path.absolute(), chunks, tuple(shape))
             if key.endswith(".signal"):
-                arrays[key] = mapped(arrays[key], lambda rows: rows[:, 0])
+                arrays[key] = only_column(arrays[key])
     return arrays
 
 
