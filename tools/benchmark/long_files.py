@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 
 from tools.benchmark.scale import Cost, apart, python_cost
 
@@ -46,8 +47,16 @@ def _ax6_costs(path: Path) -> dict[str, Cost]:
     return costs
 
 
-def _quickest(tries: Sequence[dict[str, Cost]]) -> dict[str, Cost]:
-    return {name: min((costs[name] for costs in tries), key=lambda cost: cost.wall_s) for name in tries[0]}
+def _mean(tries: Sequence[dict[str, Cost]]) -> dict[str, Cost]:
+    """Mean times and the most memory. The best time would favour short runs, on a computer that drifts."""
+    return {
+        name: Cost(
+            fmean(costs[name].wall_s for costs in tries),
+            fmean(costs[name].cpu_s for costs in tries),
+            max(costs[name].memory_bytes for costs in tries),
+        )
+        for name in tries[0]
+    }
 
 
 def _beside(ours: Cost, peer: Cost, name: str, most: float) -> tuple[str, bool]:
@@ -67,7 +76,7 @@ def figures() -> Iterator[tuple[str, bool]]:
         peer = python_cost("-c", "import actfast, sys; actfast.read(sys.argv[1])", paths[0])
         # The two take turns, since a computer's speed drifts by more than the tenth that is allowed.
         tries = [[_ax6_costs(path) for path in paths] for _ in range(_TRIES)]
-        week, fortnight = (_quickest(of_length) for of_length in zip(*tries, strict=True))
+        week, fortnight = (_mean(of_length) for of_length in zip(*tries, strict=True))
         for name, cost in week.items():
             yield f"{name}, 7 days of AX6: {cost} (under 1000)", cost.memory_bytes < _GIGABYTE
         words, is_met = _beside(week["analyze"], peer, "actfast", 4)

@@ -1,7 +1,9 @@
 """Run one function on many stored sessions: on this computer's cores, or on a Dask cluster."""
 
+import gc
 import hashlib
 import json
+import multiprocessing
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -26,6 +28,7 @@ from micromove.summary.section import plain
 
 _LEAST_FOR_PROCESSES = 8  # starting one takes longer than a few short sessions
 _LARGE_BLOCK_BYTES = 16 << 20
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # figures make many objects, and few cycles
 _CONNECT_S = 10
 _WORKER_WAIT_S = 60
 _NUMERIC_PACKAGES = ("cohort", "measures", "protocols", "session", "study", "summary")
@@ -62,7 +65,7 @@ def code_version() -> str:
 
 def run_one(job: Job, session_id: str) -> Outcome:
     """Measure one stored session. Whatever goes wrong becomes the outcome, and is not raised."""
-    _keep_freed_memory()
+    _prepare_process()
     try:
         with inside_micromove():
             with closing(Database(job.folder)) as database:
@@ -76,9 +79,11 @@ def run_one(job: Job, session_id: str) -> Outcome:
 
 
 @cache
-def _keep_freed_memory() -> None:
-    """Once it has freed one large block, glibc reuses smaller ones, and saves 2000 page faults a session."""
+def _prepare_process() -> None:
+    # Once it has freed one large block, glibc reuses smaller ones, and saves 2000 page faults a session.
     np.empty(_LARGE_BLOCK_BYTES, np.uint8)
+    if multiprocessing.parent_process():  # a worker's garbage is not that of the user's script
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def _as_json(result: object) -> str:

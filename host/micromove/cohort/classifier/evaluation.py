@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from micromove.cohort.auc import auc_interval, auc_of
 from micromove.cohort.classifier import features, svm
@@ -111,14 +113,21 @@ def held_out(cohort: Cohort, training: Training, folds: int, what: str = "") -> 
         for tested, trained in svm.splits(training.classes[members], folds)
     ]
     # libsvm releases the interpreter lock, so threads use every core without copying the data.
-    models = Parallel(n_jobs=cohort.jobs or -1, prefer="threads", return_as="generator")(
-        delayed(training.fit)(trained) for _, trained in splits
-    )
-    for model, (tested, _) in zip(
-        cohort.progress(models, len(splits), what) if what else models, splits, strict=True
-    ):
-        scores[tested], predicted[tested] = model.judge([rows[at] for at in tested])
+    # The linear algebra's own threads would get in their way, and would not heed --jobs.
+    with _thread_pools().limit(limits=1):
+        models = Parallel(n_jobs=cohort.jobs or -1, prefer="threads", return_as="generator")(
+            delayed(training.fit)(trained) for _, trained in splits
+        )
+        for model, (tested, _) in zip(
+            cohort.progress(models, len(splits), what) if what else models, splits, strict=True
+        ):
+            scores[tested], predicted[tested] = model.judge([rows[at] for at in tested])
     return scores, predicted
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _baselines(cohort: Cohort, training: Training, folds: int) -> tuple[dict[str, Any], dict[str, str]]:

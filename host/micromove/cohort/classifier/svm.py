@@ -137,9 +137,10 @@ def _trained(
     counts, rows = np.array([len(person) for person in thinned]), np.concatenate(thinned)
     # Both classes weigh the same, and within a class every person, however long they wore the sensor.
     weights = np.repeat(counts.sum() / (2 * np.where(truth, truth.sum(), (~truth).sum()) * counts), counts)
-    known = np.maximum(np.count_nonzero(~np.isnan(rows), axis=0), 1)
-    mean = np.nansum(rows, axis=0) / known
-    sd = np.sqrt(np.nansum((rows - mean) ** 2, axis=0) / known)
+    is_known = ~np.isnan(rows)
+    known = np.maximum(is_known.sum(axis=0), 1)
+    mean = rows.sum(axis=0, where=is_known) / known
+    sd = np.sqrt(((rows - mean) ** 2).sum(axis=0, where=is_known) / known)
     sd[sd < 1e-12] = 1
     scaled, machines = _scaled(rows, mean, sd), []
     squares = _squared_distances(scaled, scaled) if len(scaled) <= _ROWS_AT_ONCE else None
@@ -157,9 +158,15 @@ def _trained(
 
 
 def _squared_distances(rows: Floats, others: Floats) -> Floats:
-    return np.asarray(np.vecdot(rows, rows)[:, None] - 2 * rows @ others.T + np.vecdot(others, others))
+    squares = rows @ others.T
+    squares *= -2
+    squares += np.vecdot(rows, rows)[:, None]
+    squares += np.vecdot(others, others)
+    return squares
 
 
 def _scaled(rows: Floats, mean: Floats, sd: Floats) -> Floats:
     """A missing feature sits at the training mean, where it speaks for neither class."""
-    return np.clip(np.nan_to_num((rows - mean) / sd), -_FARTHEST_SD, _FARTHEST_SD)
+    scaled = np.clip((rows - mean) / sd, -_FARTHEST_SD, _FARTHEST_SD)
+    scaled[np.isnan(scaled)] = 0
+    return scaled
