@@ -147,3 +147,13 @@ def test_a_counter_keeps_the_gap_of_a_slower_sensor(path):
         path, table_text({"head": SWING[::4].repeat(4, axis=0)}, counter=counter), rate_hz=100
     )
     assert (session.nominal_rate_hz, gaps(session)) == (25, [pytest.approx((10, 1))])
+
+
+def test_sensors_in_alternate_rows_keep_every_reading_in_its_own_task(path):
+    time_s = np.tile(np.arange(1000) / 200, 2)  # the clock starts again with the second task
+    gyro, acc = swing_dps(np.arange(2000) / 200), gravity_mps2(2000)
+    gyro[::2], acc[1::2] = np.nan, np.nan
+    columns = {"time": time_s, "task": np.repeat(["a", "b"], 1000), **axes_columns("head_acc_{}", acc)}
+    session = read_text(path, table_text({"head": gyro}, **columns))
+
+    np.testing.assert_array_equal(samples_of(session, kind="acc"), acc[::2])

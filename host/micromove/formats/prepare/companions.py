@@ -46,7 +46,10 @@ def join_companions(
 
 
 def placed_at(row_times_s: Values, times_s: Values, values: Values) -> Values:
-    """`values`, which were read at `times_s`, each at its nearest row. Other rows are NaN."""
+    """`values`, which were read at `times_s`, each at its nearest row. Other rows are NaN.
+
+    Both series of times must rise.
+    """
     step_s = np.median(np.diff(row_times_s[:EVIDENCE_ROWS]))
 
     def read(start: int, stop: int) -> Floats:
@@ -55,7 +58,8 @@ def placed_at(row_times_s: Values, times_s: Values, values: Values) -> Values:
         low = max(count_below(times_s, rows_s.min()) - 1, 0)
         near = slice(low, count_below(times_s, rows_s.max()) + 1)
         near_s = times_s[near]
-        nearest = np.rint(np.interp(rows_s, near_s, low + np.arange(len(near_s)))).astype(np.int64) - low
+        # Of two that are as near, it is always the earlier, so that every reading finds a row.
+        nearest = np.ceil(np.interp(rows_s, near_s, np.arange(len(near_s))) - 0.5).astype(np.int64)
         apart_s = np.abs(near_s[nearest] - rows_s)
         is_kept, is_shared = apart_s <= step_s, nearest[1:] == nearest[:-1]
         is_kept[1:] &= ~is_shared | (apart_s[1:] < apart_s[:-1])

@@ -9,12 +9,13 @@ from micromove.formats.prepare.orientation import ORIENTATION_KINDS
 from micromove.formats.row_numbers import joined_numbers, rows_where
 from micromove.formats.table import BIOSIGNALS, MIN_SAMPLES, SampleTable, Sensor
 from micromove.formats.times.clocks import MIN_RATE_HZ, stated_rate_hz
+from micromove.formats.times.column import rows_after, with_steps
 from micromove.formats.times.counters import check_counter
-from micromove.formats.times.period import EVIDENCE_ROWS, find_period
+from micromove.formats.times.period import EVIDENCE_ROWS, PAUSE_STEPS, find_period
 from micromove.formats.times.repair import mean_period
 from micromove.measures.arrays import Flags, Floats
 from micromove.session.held import Repeats, fresh_rows, why_repeats
-from micromove.session.samples import Numbers, Values, map_pieces, mapped, pieces_of, taken
+from micromove.session.samples import Numbers, Values, computed, map_pieces, mapped, pieces_of, taken
 from micromove.session.spool import Spool
 
 _LEAST_HOLES = 10
@@ -125,7 +126,8 @@ def _part(
         values = table.axes[sensor]
         if _readings_and_holes(part.axes[sensor])[0] < min(_readings_and_holes(values)[0], len(rows)):
             present = rows_where(values, _has_reading)
-            part.axes[sensor] = placed_at(part.time_s, taken(row_times_s, present), taken(values, present))
+            order = _row_order(row_times_s, row_s)
+            part.axes[sensor] = placed_at(taken(order, rows), taken(order, present), taken(values, present))
     if part.is_long:
         part.copy_to(Spool())
     others = "repeat the last one" if is_held else "are empty"
@@ -134,3 +136,12 @@ def _part(
         f"and the others {others}, so it was read at its own rate."
     )
     return part
+
+
+def _row_order(row_times_s: Values, row_s: float) -> Values:
+    """The rows' numbers, with a leap at each pause. Unlike the stamps as written, they always rise."""
+    pauses = rows_after(row_times_s, lambda steps: np.abs(steps) > PAUSE_STEPS * row_s)
+    numbers = computed(
+        row_times_s, row_times_s.shape, lambda start, stop: np.arange(start, stop, dtype=np.float64)
+    )
+    return with_steps(numbers, pauses, np.arange(len(pauses) + 1.0) * len(row_times_s))

@@ -7,7 +7,7 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.table import SampleTable
-from micromove.formats.times.column import rows_after
+from micromove.formats.times.column import rows_after, value_at
 from micromove.formats.times.period import EVIDENCE_ROWS
 from micromove.measures.arrays import Floats, Ints
 from micromove.names import listed
@@ -67,7 +67,7 @@ def table_rate_hz(table: SampleTable, stated_hz: float | None) -> float:
         time_s = part_of(table.time_s, rows.start, rows.stop)
         gaps = _after_gaps(table, rows, table.period_s or float(np.median(usual_s)))
         whole_s = (
-            np.ptp(time_s[np.array([0, len(time_s) - 1])])
+            value_at(time_s, len(time_s) - 1) - value_at(time_s, 0)
             if isinstance(time_s, Samples)
             else np.diff(time_s).sum()
         )
