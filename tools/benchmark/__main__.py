@@ -7,6 +7,7 @@ macOS, and `firmware` valgrind.
 """
 
 import argparse
+import subprocess
 import sys
 from importlib import import_module
 
@@ -19,11 +20,12 @@ def main() -> int:
     parts = parser.parse_args().parts or _PARTS
     if not {*parts} <= {*_PARTS}:
         parser.error(f"choose from {', '.join(_PARTS)}")
+    if len(parts) > 1:  # a command inherits its parent's memory figure, so each part gets a new process
+        return max(subprocess.call([sys.executable, "-m", "tools.benchmark", part]) != 0 for part in parts)
     misses = 0
-    for part in parts:
-        for line, is_met in import_module(f"tools.benchmark.{part}").figures():
-            print(line if is_met else f"{line}  MISSED", flush=True)
-            misses += not is_met
+    for line, is_met in import_module(f"tools.benchmark.{parts[0]}").figures():
+        print(line if is_met else f"{line}  MISSED", flush=True)
+        misses += not is_met
     return int(misses > 0)
 
 

@@ -16,6 +16,11 @@ from pathlib import Path
 from typing import Any
 
 _GIGABYTE = 1e9
+_EXCHANGE_EVERY_S = 600
+_LAST_EXCHANGES = """
+    SELECT * FROM exchanges AS one
+    WHERE unit_received_us > (SELECT max(unit_received_us) - 20e6 FROM exchanges WHERE unit = one.unit)
+"""
 
 
 @dataclass(frozen=True)
@@ -82,15 +87,24 @@ def _worn_study(folder: Path, hours: int) -> None:
                         data,
                     )
                     sql.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)", values)
+            # Without readings of the clocks, the later hours would be in no pair, which is much less work.
+            for *names, received_us, sent_us, clock, sent_s, received_s in sql.execute(
+                _LAST_EXCHANGES
+            ).fetchall():
+                for by_s in range(_EXCHANGE_EVERY_S, hours * 3600 + 1, _EXCHANGE_EVERY_S):
+                    unit_us = received_us + by_s * 10**6, sent_us + by_s * 10**6
+                    later = (*names, *unit_us, clock, sent_s + by_s, received_s + by_s)
+                    sql.execute("INSERT INTO exchanges VALUES (?, ?, ?, ?, ?, ?, ?)", later)
             sql.execute(
                 "UPDATE recordings SET ended_utc_s = (SELECT started_utc_s FROM sessions) + ?",
                 (hours * 3600,),
             )
         loaded = study.session(session)
         if not all(
-            sum(run.samples for run in node.runs) > hours * 3600 * 100 for node in loaded.nodes.values()
+            sum(run.samples for run in node.runs if not run.unaligned) > hours * 3600 * 100
+            for node in loaded.nodes.values()
         ):
-            raise RuntimeError("the repeated blocks do not fill the session")
+            raise RuntimeError("the repeated blocks do not fill the session on one clock")
 
 
 def _repeated(minute: list[bytes], duration_s: int) -> Iterator[bytes]:
