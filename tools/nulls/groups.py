@@ -119,12 +119,16 @@ def scores_and_covariates(scope: Scope) -> Iterator[Row]:
             ages, luck = draw.normal(size=(2, count))
             scores, visit_scores = ages + luck, draw.normal(size=visits.shape)
             is_ill = scores > np.quantile(scores, 0.6)
+            stage = np.searchsorted(np.quantile(scores, [0.5, 0.8]), scores)
             design = regression.design_of({"age": ages.tolist()}, count)
             for given, effect in (("only age links them", 0), ("an effect", 6))[: 2 if trial < 20 else 1]:
                 values = visits[:, 0] + ages
                 for title, test in {
                     "Groups, adjusted": regression.adjusted_groups(
                         values + effect * is_ill, list(map(str, is_ill)), design
+                    ),
+                    "Three groups, adjusted": regression.adjusted_groups(
+                        values + effect * stage, list(map(str, stage)), design
                     ),
                     "Score, adjusted": regression.score_trend(values + effect * luck, scores, design),
                     "Score over visits": regression.change_trend(
@@ -135,12 +139,12 @@ def scores_and_covariates(scope: Scope) -> Iterator[Row]:
         for _ in range(scope.count(400, 40)):
             # Everybody takes part, since what a straight line leaves of a bend shows in large studies.
             ages, luck = draw.normal(size=(2, len(logs)))
-            test = regression.adjusted_groups(
-                logs[:, 0] / logs[:, 0].std() + 3 * np.maximum(ages, 0),
-                list(map(str, ages + luck > np.quantile(ages + luck, 0.6))),
-                regression.design_of({"age": ages.tolist()}, len(logs)),
-            )
-            outcomes["Groups, adjusted", "age acts only in the older half"].append(test and test["p"] < 0.05)
+            values = logs[:, 0] / logs[:, 0].std() + 3 * np.maximum(ages, 0)
+            design = regression.design_of({"age": ages.tolist()}, len(logs))
+            for title, cuts in (("Groups, adjusted", [0.6]), ("Three groups, adjusted", [0.5, 0.8])):
+                stage = np.searchsorted(np.quantile(ages + luck, cuts), ages + luck)
+                test = regression.adjusted_groups(values, list(map(str, stage)), design)
+                outcomes[title, "age acts only in the older half"].append(test and test["p"] < 0.05)
         for (title, given), hits in outcomes.items():
             yield from (
                 planted(title, given, name, hits, 0.75)
