@@ -50,6 +50,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def duration_text(seconds: float) -> str:
+    """Return a length of time in a unit that suits it, as "30.0 s", "45.0 min", "16.5 h" or "7.0 days"."""
+    for unit, unit_s, least in (("days", 86400, 3), ("h", 3600, 2), ("min", 60, 3)):
+        if seconds >= least * unit_s:
+            return f"{seconds / unit_s:.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
 def name_key(text: str) -> str:
     """Return a column or site name with case and punctuation levelled: `Rate Hz` gives `rate_hz`."""
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", clean(text)).casefold()))

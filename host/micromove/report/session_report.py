@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from micromove.names import listed
+from micromove.names import duration_text, listed
 from micromove.public import public, warn_script
 from micromove.report import pair_plots, session_text, spike_plots
 from micromove.report.content import (
@@ -179,7 +179,7 @@ def _subtitle(summary: Summary) -> str:
             [
                 f"Session {summary['session']}" if summary["session"] else listed(files, 3),
                 started(summary),
-                f"{summary['duration_s']:.1f} s at {summary['nominal_rate_hz']:g} Hz",
+                f"{duration_text(summary['duration_s'])} at {summary['nominal_rate_hz']:g} Hz",
                 f"{summary['signal']}, method {summary['method']}" if summary["nodes"] else None,
             ],
         )

@@ -10,6 +10,7 @@ import numpy as np
 from micromove.errors import InputError
 from micromove.measures.arrays import Ints
 from micromove.measures.rest_tremor import WINDOW_S
+from micromove.names import duration_text
 from micromove.session.body import place_of
 from micromove.session.context import as_ms, bridged
 from micromove.session.samples import is_inside, span_total
@@ -102,8 +103,8 @@ def pooling_warnings(section: Section, *, has_states: bool) -> list[str]:
             is_pooled = sum(span_total(overlap(s, within_ms)) >= 1000 * _LEAST_STATE_S for s in moving) > 1
         advice = "Compare those of one state, such as walking."
     warning = (
-        f"The whole session's figures pool {span_total(within_ms) / 60_000:.0f} min outside any task over "
-        f"all states, so they mostly say what the person happened to do. {advice}"
+        f"The whole session's figures pool {duration_text(span_total(within_ms) / 1000)} outside any task "
+        f"over all states, so they mostly say what the person happened to do. {advice}"
     )
     return [warning] if is_pooled else []
 

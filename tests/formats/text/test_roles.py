@@ -147,3 +147,23 @@ def test_sensors_that_take_turns_under_no_known_name_are_refused_until_it_is_nam
     with pytest.raises(InputError, match="2 sensors that take turns"):
         read_text(path, text)
     assert list(read_session(path, column_map={"k": "sensor"}).nodes) == ["k_1", "k_2"]
+
+
+def test_a_sensor_or_person_that_is_spelt_in_several_ways_is_one(path):
+    gyro, time_s = swing_dps(np.arange(400) / 100), np.arange(400) // 2 / 100
+    sensors = ["Left Wrist", "head", "left_wrist", "HEAD"] * 100
+    session = read_text(path, table_text({"imu": gyro}, time=time_s, sensor=sensors), gyro_unit="deg/s")
+    assert [[run.samples for run in node.runs] for node in session.nodes.values()] == [[200], [200]]
+
+    people = ["Ann", "bob", "ann", "bob"] * 100
+    session = read_text(path, table_text({"head": gyro}, time=time_s, participant=people), participant="ann")
+    np.testing.assert_array_equal(samples_of(session), gyro[::2])
+    assert not session.segments
+
+
+def test_a_sensors_name_in_a_guessed_code_page_is_warned_of(path):
+    gyro, sensors = swing_dps(np.arange(400) / 100), ["рука", "head"] * 200
+    path.write_bytes(
+        table_text({"imu": gyro}, time=np.arange(400) // 2 / 100, sensor=sensors).encode("cp1251")
+    )
+    assert warned(read_session(path), "not UTF-8")

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from micromove.cli.printing.layout import SYNTHETIC_NOTICE, paragraph, print_items, table
 from micromove.cli.printing.summary_extras import print_extras
-from micromove.names import counted, listed
+from micromove.names import counted, duration_text, listed
 from micromove.report.content import (
     index_cells,
     interval,
@@ -62,7 +62,8 @@ def _heading(summary: Summary) -> None:
         rate = f"{summary['rate_hz']:.2f} Hz (nominal {rate})"
     if summary["channels"]:
         paragraph(
-            f"{counted(len(summary['channels']), 'channel')} of EEG or ECG, {summary['duration_s']:.1f} s"
+            f"{counted(len(summary['channels']), 'channel')} of EEG or ECG, "
+            f"{duration_text(summary['duration_s'])}"
         )
     if not summary["nodes"]:
         return
@@ -71,7 +72,7 @@ def _heading(summary: Summary) -> None:
     preparation = summary["provenance"].get("preparation", UNPREPARED)
     method = summary["method"] + (" (running-mean)" if summary["running_mean"] else "")
     paragraph(
-        f"{counted(len(summary['nodes']), 'node')}, {summary['duration_s']:.1f} s at {rate}; "
+        f"{counted(len(summary['nodes']), 'node')}, {duration_text(summary['duration_s'])} at {rate}; "
         f"{summary['signal']}, method {method}"
         + ("" if preparation == UNPREPARED else f", with {preparation_text(preparation)}")
     )
@@ -163,7 +164,7 @@ def _tasks(tasks: dict[str, TaskSummary]) -> None:
     for task, section in tasks.items():
         edges = f"; {_edge_count(section['granger'])}" if section["granger"] else ""
         edges += " (paced, so perhaps only the beat)" * bool(edges and section["paced"])
-        _title(f"Task {task}: {section['duration_s']:.1f} s{edges}")
+        _title(f"Task {task}: {duration_text(section['duration_s'])}{edges}")
         rows = [
             [
                 name,

@@ -252,7 +252,8 @@ def _table(sheet: Sheet, dialect: Dialect, roles: Roles, rows: RowReader, time_a
         table.tasks = list(_tasks(table, rows.labels[roles.trial], dialect.header[roles.trial]))
     if len(roles.time_units) > 1 and len(table.sites) == 1 and len(table.axes) == 1:
         table.rank, table.device = 0, sheet.path.name
-    table.warnings += sheet.encoding_warnings([task or "" for task, _ in table.tasks] + table.sites)
+    sensors = [text for at in roles.devices for text in rows.labels[at].texts]
+    table.warnings += sheet.encoding_warnings([task or "" for task, _ in table.tasks] + table.sites + sensors)
     return table
 
 

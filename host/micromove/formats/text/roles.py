@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from micromove.formats.text.numbers import is_missing
 from micromove.formats.times.dates import looks_like_date, start_in
 from micromove.formats.times.stamps import TIME_UNITS, unix_seconds
 from micromove.measures.arrays import Floats
-from micromove.names import clean, listed, name_key
+from micromove.names import clean, id_key, listed, name_key
 from micromove.session.start import Start
 
 PLAIN = "table"
@@ -60,10 +61,11 @@ class Roles:
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def labels(self) -> list[int]:
-        """The columns whose text tells rows apart."""
-        singles = [at for at in (self.task, self.trial, self.person) if at is not None]
-        return [*singles, *self.devices, *self.maybe_devices]
+    def labels(self) -> dict[int, Callable[[str], str]]:
+        """The columns whose text tells rows apart, each with what gives the spellings of a text one form."""
+        singles = ((self.task, clean), (self.trial, clean), (self.person, id_key))
+        devices = dict.fromkeys([*self.devices, *self.maybe_devices], site_name)
+        return {**{at: key for at, key in singles if at is not None}, **devices}
 
 
 def column_roles(path: Path, dialect: Dialect, written: list[str], first_rows: list[list[str]]) -> Roles:

@@ -1,7 +1,7 @@
 """Turn a sheet's rows into arrays, batch by batch."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -22,8 +22,11 @@ Key = tuple[str, str]
 class Labels:
     """A column of text such as the task or the sensor, kept as the rows at which it changes."""
 
-    def __init__(self) -> None:
+    def __init__(self, key: Callable[[str], str]) -> None:
+        """Cells with the same `key` count as one text, spelt as the first of them."""
         self.texts: list[str] = []
+        self._key = key
+        self._codes_by_key: dict[str, int] = {}
         self._codes: dict[str, int] = {}
         self._change_rows, self._change_codes = NumberList(), NumberList()
         self._last_code = -1
@@ -32,10 +35,11 @@ class Labels:
         """Take the cells of the next rows."""
         for cell in dict.fromkeys(cells):
             if cell not in self._codes:
-                if clean(cell) not in self._codes:
-                    self._codes[clean(cell)] = len(self.texts)
+                key = self._key(cell) or clean(cell)
+                if key not in self._codes_by_key:
+                    self._codes_by_key[key] = len(self.texts)
                     self.texts.append(clean(cell))
-                self._codes[cell] = self._codes[clean(cell)]
+                self._codes[cell] = self._codes_by_key[key]
         codes = np.fromiter(map(self._codes.__getitem__, cells), np.int64, len(cells))
         rows = np.flatnonzero(np.diff(codes, prepend=self._last_code))
         self._change_rows.add(rows + first_row)
@@ -65,14 +69,14 @@ class RowReader:
         sheet: Sheet,
         groups: Mapping[Key, list[int]],
         dates: Mapping[Key, DateReader],
-        labels: Iterable[int],
+        labels: Mapping[int, Callable[[str], str]],
         *,
         keeps_empty_rows: bool,
         is_ragged: bool,
     ) -> None:
         self.collector = Collector(sheet.path)
         self.numbers = NumberReader(sheet.path)
-        self.labels = {at: Labels() for at in labels}
+        self.labels = {at: Labels(key) for at, key in labels.items()}
         self.knots: list[Ints] = []
         self.count = 0
         self._sheet, self._groups, self._dates = sheet, groups, dates
