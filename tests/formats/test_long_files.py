@@ -292,6 +292,22 @@ def test_a_long_session_is_checked_mended_exported_merged_and_forgotten(ax6, tmp
         assert not [*(tmp_path / "second/signals").iterdir()]
 
 
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_spikes_are_exported_alike_in_pieces(ax6, tmp_path, form):
+    study = ("--study", tmp_path / "study")
+    run("import", ax6, "--participant", "007", *study)
+    run("export", "--format", form, "--out", tmp_path / "whole", *study)
+    with as_if_long() as patch:
+        patch.setattr("micromove.export.tables._SPIKES_AT_ONCE", 200)
+        run("export", "--format", form, "--out", tmp_path / "pieces", *study)
+
+    whole, pieces = (
+        getattr(pd, f"read_{form}")(tmp_path / name / f"spikes.{form}") for name in ("whole", "pieces")
+    )
+    assert len(whole) > 1000
+    pd.testing.assert_frame_equal(pieces, whole)
+
+
 def test_a_cwa_that_is_changed_while_in_use_is_refused(ax6, tmp_path):
     path = shutil.copy(ax6, tmp_path)
     with as_if_long():

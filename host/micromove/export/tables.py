@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +12,10 @@ from micromove.measures.windows import Window
 from micromove.session.model import Session
 from micromove.session.tracks import Track
 from micromove.summary.document import document_of
+from micromove.summary.nodes import MeasuredTrack
 from micromove.summary.section import Section
+
+_SPIKES_AT_ONCE = 250_000
 
 # Each column's type, unit and meaning.
 _SESSION = {
@@ -100,50 +104,51 @@ def dictionary() -> pd.DataFrame:
 
 def session_tables(session: Session) -> dict[str, pd.DataFrame]:
     """Analyse a session, and return its tables by the names in `COLUMNS`."""
+    pieces = defaultdict(list)
+    for name, frame in table_pieces(session):
+        pieces[name].append(frame)
+    return {name: pd.concat(pieces[name], ignore_index=True) for name in COLUMNS}
+
+
+def table_pieces(session: Session) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The same tables, each with its name. That of the spikes comes in pieces, since it can be very long."""
     whole = Section.whole(session)
     summary: Any = document_of(whole, [], by_day=False)
     shared = {key: summary[key] for key in ("synthetic", *_SETTINGS)} | {"session": session.id or ""}
-    spikes, windows = [], []
-    for name, node in session.nodes.items():
-        timed = [
-            ("+".join(sorted(item.part.tasks)), item.tracks[name], 0.0)
-            for item in whole.parts
-            if name in item.tracks
-        ]
-        for task, measured, undated in [*timed, *(("", part, math.nan) for part in whole.unaligned[name])]:
-            track, labels = (
-                measured.track,
-                {"participant": node.participant or "", "node": name, "task": task},
-            )
-            taken = track.spikes
-            spikes.append(
-                pd.DataFrame(
-                    {
-                        "time_s": track.time_s(taken.index) + undated,
-                        "amplitude": taken.amplitude,
-                        "peak": taken.peak,
-                        **labels,
-                    }
-                )
-            )
-            windows += [{**labels, **_window_row(track, window, undated)} for window in measured.windows]
-    sections = {"": summary, **summary["tasks"]}
-    frames = {
-        "spikes": pd.concat(spikes, ignore_index=True) if spikes else pd.DataFrame(),
-        "windows": pd.DataFrame(windows),
-        "nodes": pd.DataFrame(
-            [row for task, section in sections.items() for row in _node_rows(summary, task, section)]
-        ),
-        "pairs": pd.DataFrame(
-            [row for task, section in sections.items() for row in _pair_rows(task, section)]
-        ),
-    }
-    return {
-        name: frame.assign(**shared)
-        .reindex(columns=list(COLUMNS[name]))
-        .astype({column: facts[0] for column, facts in COLUMNS[name].items()})
-        for name, frame in frames.items()
-    }
+
+    def table(name: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        types = {column: facts[0] for column, facts in COLUMNS[name].items()}
+        return name, frame.assign(**shared).reindex(columns=list(types)).astype(types)
+
+    spikes: list[pd.DataFrame] = []
+    windows, waiting = [], 0
+    for labels, measured, undated in _labelled_tracks(whole):
+        for piece in measured.track.spike_pieces():
+            if waiting >= _SPIKES_AT_ONCE:
+                yield table("spikes", pd.concat(spikes, ignore_index=True))
+                spikes, waiting = [], 0
+            sizes = {"amplitude": piece.spikes.amplitude, "peak": piece.spikes.peak}
+            spikes.append(pd.DataFrame({"time_s": piece.times_s + undated, **sizes, **labels}))
+            waiting += len(piece.times_s)
+        windows += [{**labels, **_window_row(measured.track, one, undated)} for one in measured.windows]
+    yield table("spikes", pd.concat(spikes, ignore_index=True) if spikes else pd.DataFrame())
+    yield table("windows", pd.DataFrame(windows))
+    sections = {"": summary, **summary["tasks"]}.items()
+    yield table(
+        "nodes", pd.DataFrame([row for task, one in sections for row in _node_rows(summary, task, one)])
+    )
+    yield table("pairs", pd.DataFrame([row for task, one in sections for row in _pair_rows(task, one)]))
+
+
+def _labelled_tracks(whole: Section) -> Iterator[tuple[dict[str, str], MeasuredTrack, float]]:
+    """Each track with its labels, and with what to add to its times: 0, or NaN if it has no place in time."""
+    for name, node in whole.session.nodes.items():
+        labels = {"participant": node.participant or "", "node": name}
+        for item in whole.parts:
+            if name in item.tracks:
+                yield labels | {"task": "+".join(sorted(item.part.tasks))}, item.tracks[name], 0.0
+        for measured in whole.unaligned[name]:
+            yield labels | {"task": ""}, measured, math.nan
 
 
 def _window_row(track: Track, window: Window, undated: float) -> dict[str, Any]:

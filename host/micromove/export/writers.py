@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from micromove.export.tables import dictionary, session_tables
+from micromove.export.tables import dictionary, session_tables, table_pieces
 from micromove.extras import require
 from micromove.names import spreadsheet_text
 from micromove.session.model import Session
@@ -29,7 +29,7 @@ def export_csv(sessions: Iterable[Session], people: pd.DataFrame, folder: Path) 
     write_csv(dictionary(), folder / "dictionary.csv")
     write_csv(people, folder / "participants.csv")
     for session in sessions:
-        for name, frame in session_tables(session).items():
+        for name, frame in table_pieces(session):
             write_csv(frame, folder / f"{name}.csv")
 
 
@@ -41,7 +41,7 @@ def export_parquet(sessions: Iterable[Session], people: pd.DataFrame, folder: Pa
     writers: dict[str, Any] = {}
     with ExitStack() as stack:
         for session in sessions:
-            for name, frame in session_tables(session).items():
+            for name, frame in table_pieces(session):
                 table = arrow.Table.from_pandas(
                     frame.astype(dict.fromkeys(_text_columns(frame), "string")), preserve_index=False
                 )

@@ -15,10 +15,10 @@ from micromove.measures.arrays import Floats, Ints, overlapping
 from micromove.names import clean
 from micromove.session.start import Start
 
-_MANY_CELLS = 1000
+_MANY_CELLS = 200
 _MOST_WIDTHS = 16
 _SECONDS = re.compile(r"\d:\d\d:(\d\d)(?:[.,:](\d{1,9}))?(?!\d)")
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?")
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:[.,](\d+))?")
 _ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?")
 _MOMENT = re.compile(
     r"(?P<date>\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[T _,]+"
@@ -103,9 +103,9 @@ class DateReader:
 
     def _singly_s(self, cells: Sequence[str]) -> Floats:
         texts = [clean(cell) for cell in cells]
-        if self.clock == TIME_OF_DAY or self._is_iso:
-            return self._iso_s(texts)
-        return np.array([self._other_s(text) for text in texts])
+        return np.array(
+            [(_time_of_day_s if self.clock == TIME_OF_DAY else self._date_s)(text) for text in texts]
+        )
 
     def _by_minute_s(self, cells: Sequence[str]) -> Floats | None:
         """The same, with each minute read only once. None if any cell needs a look of its own."""
@@ -143,31 +143,21 @@ class DateReader:
         minutes_s = np.repeat(self._singly_s(minutes), np.diff(firsts, append=len(letters)))
         return np.asarray((minutes_s * per_second + ticks) / per_second)
 
-    def _other_s(self, text: str) -> float:
-        match = _MOMENT.fullmatch(text)
+    def _date_s(self, text: str) -> float:
+        is_like_the_first = not self._is_iso or _ISO.fullmatch(text.replace(",", "."))
+        match = _MOMENT.fullmatch(text) if is_like_the_first else None
         local_s = _local_s(match, self._day_first) if match else None
         if match is None or local_s is None:
             return np.nan
         offset_s = offset_named_s(match["offset"] or "")
         return local_s - (offset_s or 0) if (offset_s is not None) == (self.clock == UNIX_TIME) else np.nan
 
-    def _iso_s(self, cells: list[str]) -> Floats:
-        import pandas as pd
 
-        texts = [cell.replace(",", ".") for cell in cells]
-        if self.clock == TIME_OF_DAY:
-            kept = [
-                f"1970-01-01 {'0' * (text[1] == ':')}{text}" if _TIME_OF_DAY.fullmatch(text) else None
-                for text in texts
-            ]
-        else:
-            is_zoned = self.clock == UNIX_TIME
-            kept = [
-                match[0] if match and bool(match[1]) == is_zoned else None
-                for match in map(_ISO.fullmatch, texts)
-            ]
-        stamps = pd.to_datetime(pd.Series(kept), format="ISO8601", utc=True, errors="coerce")
-        return np.array((stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)
+def _time_of_day_s(text: str) -> float:
+    match = _TIME_OF_DAY.fullmatch(text)
+    if match is None or int(match[1]) > 23 or max(int(match[2]), int(match[3])) > 59:
+        return np.nan
+    return float(f"{int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3])}.{match[4] or 0}")
 
 
 def _second_places(text: str) -> list[int]:

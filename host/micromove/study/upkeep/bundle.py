@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
@@ -26,7 +26,12 @@ _MOST_EXPANSION = 100  # a nearly empty database packs to a fiftieth
 _ALWAYS_ALLOWED_BYTES = 16 << 20
 
 
-def write_bundle(database: Database, path: Path, recipient: str | None = None) -> int:
+def write_bundle(
+    database: Database,
+    path: Path,
+    recipient: str | None = None,
+    progress: Callable[[str, float], None] = lambda stage, share: None,
+) -> int:
     """Write the study to `path`, encrypted if there is a `recipient`, and return its number of sessions.
 
     Nothing is written in the study, so it may be read-only or on a full disk.
@@ -47,13 +52,26 @@ def write_bundle(database: Database, path: Path, recipient: str | None = None) -
             raise InputError(f"{missing[0]} is missing: run `micromove study check`.")
         with (
             _destination(path, copied, recipient) as file,
-            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
-            digests = {name: _sha256(source) for name, source in files.items()}
-            archive.writestr(_MANIFEST, json.dumps({"format": FORMAT_VERSION, "sha256": digests}, indent=2))
-            for name, source in files.items():
-                archive.write(source, name)
+            _pack(archive, files, progress)
     return len(sessions)
+
+
+def _pack(archive: zipfile.ZipFile, files: dict[str, Path], progress: Callable[[str, float], None]) -> None:
+    """Weeks of signals take minutes, so each file is read once, and packed at the quickest level."""
+    digests, done_bytes = {}, 0
+    total_bytes = sum(source.stat().st_size for source in files.values())
+    for name, source in files.items():
+        digest = hashlib.sha256()
+        with source.open("rb") as file, archive.open(name, "w", force_zip64=True) as member:
+            while data := file.read(1 << 22):
+                digest.update(data)
+                member.write(data)
+                done_bytes += len(data)
+                progress("Packing", done_bytes / total_bytes)
+        digests[name] = digest.hexdigest()
+    archive.writestr(_MANIFEST, json.dumps({"format": FORMAT_VERSION, "sha256": digests}, indent=2))
 
 
 @contextmanager

@@ -53,7 +53,7 @@ def export(
     if format == "bundle":
         if names or people:
             raise InputError("A bundle is the whole study: name no sessions or participants.")
-        return Exported([out], write_bundle(database, out, recipient))
+        return Exported([out], write_bundle(database, out, recipient, progress))
     if recipient:
         raise InputError("Only a bundle can be encrypted: leave out --encrypt.")
     if format not in _WRITERS:
