@@ -68,7 +68,7 @@ def keep_orientations(table: SampleTable) -> None:
 def _turns_deg(table: SampleTable, site: str, kind: str, values: Floats, first_row: int) -> Floats:
     turns_deg = np.full((len(values), 3), np.nan)
     present = _present_rows(values, kind)
-    if len(present) < 2:
+    if len(present) < (1 if kind == "dq" else 2):
         return turns_deg
     rotations = _rotations(table, site, kind, values[present], first_row + present)
     if kind == "dq":

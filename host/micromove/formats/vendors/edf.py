@@ -35,7 +35,7 @@ def _samples(collector: Collector, opened: Callable[[], Any], rate_hz: float, pl
             _ = signal.physical_min, signal.physical_max, signal.digital_min, signal.digital_max
         except ValueError:
             raise ValueError(f"the range of {signal.label} is no number") from None
-    for rows in pieces_of(0, edf.num_data_records * signal.samples_per_data_record):
+    for rows in pieces_of(0, edf.num_data_records * chosen(edf)[0].samples_per_data_record):
         # edfio maps the file into memory, and only opening it anew lets go of what was read.
         signals, span_s = chosen(opened() if rows.start else edf), (rows.start / rate_hz, rows.stop / rate_hz)
         collector.add(key, np.array([signal.get_data_slice(*span_s) for signal in signals]).T)
