@@ -71,7 +71,7 @@ def test_a_lag_within_the_timing_error_has_no_direction(lag, has_edge):
 def test_lagged_products_are_the_plain_sums(max_lag, samples):
     values = np.random.default_rng(0).normal(size=(3, samples))
     expected = [values[:, : samples - lag] @ values[:, lag:].T for lag in range(max_lag + 1)]
-    np.testing.assert_allclose(lagged_products(values, max_lag), expected, atol=1e-12 * samples)
+    np.testing.assert_allclose(lagged_products(values, max_lag), expected, atol=1e-10)
 
 
 def test_degenerate_trains_give_no_false_edge():

@@ -114,7 +114,7 @@ def test_the_firmware_gives_the_same_day():
     assert_planted(summary)
     assert {node["level"] for node in summary["nodes"].values()} == {"daily"}
     assert "record at level speed" in summary["unavailable"]["nodes.lumbar.bands"]
-    assert any(" min outside any task" in warning for warning in summary["warnings"])
+    assert any("pool 3.7 min outside any task" in warning for warning in summary["warnings"])
 
 
 def test_nothing_is_guessed():
