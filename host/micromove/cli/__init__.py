@@ -28,10 +28,9 @@ from micromove.cli.commands import (
 )
 from micromove.cli.console import say
 from micromove.errors import MicromoveError
+from micromove.garbage import collect_rarely
 from micromove.logs import log_quietly, log_to_terminal
 from micromove.public import inside_micromove
-
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     help="Measure micro-movements with wearable units, or in recordings you already have.",
@@ -85,8 +84,7 @@ def main() -> None:
     """Run the command line, and turn an error that the user can cure into one line and exit code 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console cannot show must not stop a result
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Imports and tables make very many objects and few cycles, and Python's default looks for them too often.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_rarely()
     atexit.register(gc.freeze)
     try:
         app(prog_name="micromove")

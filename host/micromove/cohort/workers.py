@@ -1,6 +1,5 @@
 """Run one function on many stored sessions: on this computer's cores, or on a Dask cluster."""
 
-import gc
 import hashlib
 import json
 import multiprocessing
@@ -17,6 +16,7 @@ import numpy as np
 
 from micromove.errors import InputError, MicromoveError
 from micromove.extras import require
+from micromove.garbage import collect_rarely
 from micromove.public import inside_micromove
 from micromove.session.model import Session
 from micromove.session.pairing import joints_sharing_a_sensor, paced_tasks
@@ -28,7 +28,6 @@ from micromove.summary.section import plain
 
 _LEAST_FOR_PROCESSES = 8  # starting one takes longer than a few short sessions
 _LARGE_BLOCK_BYTES = 16 << 20
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # figures make many objects, and few cycles
 _CONNECT_S = 10
 _WORKER_WAIT_S = 60
 _NUMERIC_PACKAGES = ("cohort", "measures", "protocols", "session", "study", "summary")
@@ -83,7 +82,7 @@ def _prepare_process() -> None:
     # Once it has freed one large block, glibc reuses smaller ones, and saves 2000 page faults a session.
     np.empty(_LARGE_BLOCK_BYTES, np.uint8)
     if multiprocessing.parent_process():  # a worker's garbage is not that of the user's script
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        collect_rarely()
 
 
 def _as_json(result: object) -> str:

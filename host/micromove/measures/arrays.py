@@ -17,6 +17,7 @@ Reals = NDArray[np.floating[Any]]  # of single or double precision
 
 _VALUES_AT_ONCE = 1 << 17  # about what the processor's cache holds
 _LEAST_BLOCKS = 16
+_MOST_KEPT_COUNTS = 1 << 14
 _FEW_PRODUCTS = 1 << 21  # up to here, summing them one by one is quicker than any transform
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -140,3 +141,16 @@ def _products_by_blocks(values: Reals, max_lag: int) -> Floats:
         sources = np.conjugate(fft.rfft(some[..., :block], size).transpose(order), order="C")
         spectra = spectra + sources @ np.ascontiguousarray(fft.rfft(some).transpose(order).swapaxes(-1, -2))
     return np.asarray(fft.irfft(spectra, size, axis=0)[: max_lag + 1], dtype=np.float64)
+
+
+def count_logs(most: int) -> Floats:
+    """`n ln n` for each count from 0 to `most`. The array may be shared, and must not be changed."""
+    return (_kept_count_logs if most <= _MOST_KEPT_COUNTS else _count_logs)(most)
+
+
+def _count_logs(most: int) -> Floats:
+    counts = np.arange(most + 1.0)
+    return np.asarray(counts * np.log(np.maximum(counts, 1)))
+
+
+_kept_count_logs = lru_cache(maxsize=8)(_count_logs)

@@ -1,7 +1,6 @@
 """Approximate entropy, and the delay that it is embedded with."""
 
 import math
-from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats, Ints, as_count, as_floats
+from micromove.measures.arrays import Floats, Ints, as_count, as_floats, count_logs
 from micromove.public import public
 
 MAX_DELAY = 20
@@ -82,7 +81,7 @@ def binary_entropies(trains: Floats, *, m: int, delay: int) -> Floats:
     """`approximate_entropy` of each of binary `trains[window, sample]`. NaN with under 2 templates."""
     # A missing sample is -1, which sets the sign bit of every pattern that it joins.
     bits = (trains > 0).view(np.int8).astype(np.int16) - np.isnan(trains)
-    patterns, phi, count_logs = bits, [], _count_logs(trains.shape[1])
+    patterns, phi, logs = bits, [], count_logs(trains.shape[1])
     for length in range(2, m + 2):
         patterns = (patterns[:, :-delay] << 1) | bits[:, (length - 1) * delay :]
         if length >= m:
@@ -91,15 +90,8 @@ def binary_entropies(trains: Floats, *, m: int, delay: int) -> Floats:
             counts = np.bincount(places.ravel(), minlength=cells * len(trains)).reshape(-1, cells)[:, 1:]
             templates = counts.sum(axis=1)
             whole = np.where(templates >= 2, templates, np.nan)
-            phi.append(count_logs[counts].sum(axis=1) / whole - np.log(whole))
+            phi.append(logs[counts].sum(axis=1) / whole - np.log(whole))
     return np.asarray(phi[0] - phi[1])
-
-
-@lru_cache(maxsize=4)
-def _count_logs(most: int) -> Floats:
-    """`n ln n` for each count from 0 to `most`."""
-    counts = np.arange(most + 1.0)
-    return np.asarray(counts * np.log(np.maximum(counts, 1)))
 
 
 def _templates(values: Floats, length: int, delay: int) -> Floats:

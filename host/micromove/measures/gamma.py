@@ -220,19 +220,15 @@ def _shape(spread: float) -> float:
 
 
 def _gaps(shape: float) -> tuple[float, float]:
-    """`log(k) - digamma(k)` and `k trigamma(k) - 1`.
+    """`log(k) - digamma(k)` and `k trigamma(k) - 1`. For large `k` both cancel, so a series takes over."""
+    if shape < _SERIES_FROM_SHAPE:
+        from scipy.special import digamma, zeta
 
-    Both cancel for large `k`, so they come from their series. A small `k` is first raised by the recurrence.
-    """
-    k, inverses, squares = shape, 0.0, 0.0
-    while k < _SERIES_FROM_SHAPE:
-        inverses, squares, k = inverses + 1 / k, squares + 1 / (k * k), k + 1
-    q = k**-2
-    digamma_gap = 0.5 / k + q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q / 132))))
-    trigamma_gap = 0.5 / k + q * (1 / 6 - q * (1 / 30 - q * (1 / 42 - q * (1 / 30 - q * 5 / 66))))
+        return math.log(shape) - float(digamma(shape)), shape * float(zeta(2, shape)) - 1
+    q = shape**-2
     return (
-        digamma_gap + math.log(shape / k) + inverses,
-        (shape * trigamma_gap + (shape - k)) / k + shape * squares,
+        0.5 / shape + q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q / 132)))),
+        0.5 / shape + q * (1 / 6 - q * (1 / 30 - q * (1 / 42 - q * (1 / 30 - q * 5 / 66)))),
     )
 
 

@@ -1,12 +1,10 @@
 """Transfer entropy between binary trains, raw and corrected by circular shifts."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from micromove.errors import InputError
-from micromove.measures.arrays import Floats, Ints, as_count, as_floats, overlapping
+from micromove.measures.arrays import Floats, Ints, as_count, as_floats, count_logs, overlapping
 from micromove.public import public
 
 SURROGATES = 20
@@ -14,7 +12,6 @@ _SEED = 0
 _ALIGNED_SDS = 4
 _MAX_HISTORY = 32
 _MAX_TABLE_CELLS = 1 << 20
-_MOST_KEPT_COUNTS = 1 << 14
 
 
 @public
@@ -130,15 +127,6 @@ def _number(patterns: Ints) -> Ints:
     return occurs.cumsum(dtype=np.int64)[patterns]
 
 
-def _count_bits(most: int) -> Floats:
-    """n log2(n) for each count n up to `most`."""
-    counts = np.arange(most + 1)
-    return np.asarray(counts * np.log2(np.maximum(counts, 1)))
-
-
-_kept_count_bits = lru_cache(maxsize=4)(_count_bits)
-
-
 class _Sources:
     """Numbered source histories [source, row], ready to be counted against any target in one pass."""
 
@@ -146,8 +134,7 @@ class _Sources:
         self._states = states
         self._shape = (int(states.max()) + 1, len(states))
         self._cells = states * len(states) + np.arange(len(states))[:, None]
-        rows = states.shape[1]
-        self._count_bits = _kept_count_bits(rows) if rows <= _MOST_KEPT_COUNTS else _count_bits(rows)
+        self._count_bits = count_logs(states.shape[1]) / np.log(2)
 
     def transfer_bits(self, target: Floats, k: int, first: int) -> Floats:
         """One value per source, NaN if it shares no whole row with `target[first:]`."""
