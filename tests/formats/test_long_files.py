@@ -16,7 +16,8 @@ from micromove.errors import InputError, StudyError
 from micromove.formats import collector, inspect_files, read_session, readers
 from micromove.formats.options import ReadOptions
 from micromove.formats.prepare import units
-from micromove.formats.text import columnar, sheets
+from micromove.formats.text import batches, columnar
+from micromove.formats.text.numbers import NumberReader
 from micromove.formats.times import dates
 from micromove.session import samples
 from micromove.session.axes import with_signal
@@ -29,6 +30,7 @@ from micromove.summary import summarize
 from tests.formats.samples import axes_columns, gravity_mps2, swing_dps, table_text
 from tests.summary.command import run
 from tools.benchmark.ax6 import write_ax6
+from tools.benchmark.spellings import SPELLINGS
 from tools.benchmark.untidy import KINDS, stated_rate_hz, write_untidy
 
 TIME_S = np.arange(3000) / 100
@@ -39,8 +41,8 @@ def as_if_long(piece_samples=700):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(samples, "LONG_VALUES", 1000)
         patch.setattr(samples, "PIECE_SAMPLES", piece_samples)
-        patch.setattr(sheets, "BLOCK_CHARACTERS", 9 * piece_samples)
-        patch.setattr(sheets, "_BATCH_CELLS", 1000)
+        patch.setattr(batches, "BLOCK_CHARACTERS", 9 * piece_samples)
+        patch.setattr(batches, "BATCH_CELLS", 1000)
         patch.setattr(dates, "_MANY_CELLS", 10)
         patch.setattr(chunks, "CHUNK_ROWS", 1024)
         yield patch
@@ -123,7 +125,7 @@ def test_untidy_files_are_mended_alike_in_pieces_of_any_size(tmp_path, kind):
     expected = read_session(tmp_path, rate_hz=stated_rate_hz(kind))
     for piece_samples in (251, 2500):
         with as_if_long(piece_samples) as patch:
-            patch.setattr(sheets, "BLOCK_CHARACTERS", 50_000)
+            patch.setattr(batches, "BLOCK_CHARACTERS", 50_000)
             session = read_session(tmp_path, rate_hz=stated_rate_hz(kind))
             assert isinstance(next(iter(session.nodes.values())).runs[0].signal, Samples)
             assert_same(session, expected)
@@ -160,15 +162,53 @@ def test_dates_read_by_the_minute_are_pythons_own(monkeypatch, spelling):
             reader.read([*cells[:1500], wrong, *cells[1501:]], np.arange(2000))
 
 
-def test_clean_blocks_go_through_arrow_and_text_reads_without_it(tmp_path):
-    (tmp_path / "a.csv").write_text(eventful_table())
-    parsed, parse = [], columnar.parse_block
+NUMBERS_ALONE = re.sub(r",(?=[,\n])", ",NA", eventful_table()).replace(",a,", ",1,").replace(",b,", ",2,")
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_clean_blocks_go_through_arrow_and_text_reads_without_it(tmp_path, spelling):
+    text = NUMBERS_ALONE
+    (tmp_path / "a.csv").write_bytes(SPELLINGS[spelling].respell(text).encode())
+    expected = read_session(tmp_path / "a.csv")
+    parsed, parse = [], columnar.Block.parse
     with as_if_long() as patch:
-        patch.setattr(columnar, "parse_block", lambda *given: parsed.append(parse(*given)) or parsed[-1])
-        with_arrow = read_session(tmp_path / "a.csv")
+        patch.setattr(columnar.Block, "parse", lambda *given: parsed.append(parse(*given)) or parsed[-1])
+        assert_same(read_session(tmp_path / "a.csv"), expected)
         patch.setattr(columnar, "is_available", lambda: False)
-        assert_same(read_session(tmp_path / "a.csv"), with_arrow)
-    assert sum(len(values) for values, _ in parsed) > 2500
+        assert_same(read_session(tmp_path / "a.csv"), expected)
+    assert sum(len(columns.numbers) for columns in parsed) > 2500
+
+
+def test_an_odd_row_sends_only_its_neighbours_to_the_careful_reader(tmp_path):
+    lines = table_text({"head": swing_dps(TIME_S)}).splitlines(keepends=True)
+    lines[300::300] = [",,\n"] * 10
+    (tmp_path / "a.csv").write_text("".join(lines))
+    expected, careful, read = read_session(tmp_path / "a.csv", rate_hz=100), [], NumberReader.read
+    with as_if_long() as patch:
+        patch.setattr(NumberReader, "read", lambda *given: careful.extend(given[2]) or read(*given))
+        assert_same(read_session(tmp_path / "a.csv", rate_hz=100), expected)
+    assert 9 <= len({line for line in careful if line > 500}) < 50
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_fault_in_a_clean_block_is_named_by_its_line(tmp_path, spelling):
+    lines = NUMBERS_ALONE.splitlines(keepends=True)
+    lines[2801] = "NA,2,1,2,3,4,5,6,7\n"
+    (tmp_path / "a.csv").write_bytes(SPELLINGS[spelling].respell("".join(lines)).encode())
+    line = 2 * 2801 + 1 if spelling == "a blank line after each row" else 2802
+    with as_if_long(), pytest.raises(InputError, match=f"line {line}:"):
+        read_session(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("late_cell", ["31.0", "1.234,5"])
+def test_a_point_among_decimal_commas_is_refused_in_a_long_file_too(tmp_path, late_cell):
+    text = SPELLINGS["decimal commas"].respell(eventful_table())
+    (tmp_path / "a.csv").write_text(text.replace("\n31,0;", f"\n{late_cell};"))
+    with pytest.raises(InputError) as expected:
+        read_session(tmp_path / "a.csv")
+    with as_if_long(), pytest.raises(InputError) as refusal:
+        read_session(tmp_path / "a.csv")
+    assert str(refusal.value) == str(expected.value)
 
 
 @pytest.mark.parametrize(

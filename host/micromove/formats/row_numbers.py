@@ -41,6 +41,25 @@ class NumberList:
         return self._held[0]
 
 
+class RowLines:
+    """The line of the file on which each row stands, kept only for the rows that follow a jump."""
+
+    def __init__(self) -> None:
+        self._rows, self._lines = NumberList(), NumberList()
+
+    def add(self, lines: Ints, first_row: int) -> None:
+        """Take the lines of the next rows."""
+        jumps = np.flatnonzero(np.diff(lines, prepend=-1) != 1)
+        self._rows.add(first_row + jumps)
+        self._lines.add(lines[jumps])
+
+    def line_of(self, row: int) -> int:
+        """The line of a row that was added."""
+        rows = self._rows.numbers()
+        jump = count_below(rows, row + 1) - 1
+        return int(self._lines.numbers()[jump] + row - rows[jump])
+
+
 def joined_numbers(pieces: Iterable[Ints]) -> Numbers:
     """The pieces one after another."""
     numbers = NumberList()
@@ -70,4 +89,4 @@ def count_below(rising: NDArray[Any] | Samples[Any], limit: float) -> int:
     """How many of these rising values lie below `limit`."""
     if isinstance(rising, np.ndarray):
         return int(rising.searchsorted(limit))
-    return bisect_left(range(len(rising)), limit, key=lambda at: rising[at : at + 1][0])
+    return bisect_left(range(len(rising)), limit, key=lambda at: float(rising[at]))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from micromove.errors import InputError
-from micromove.formats.row_numbers import count_below
+from micromove.formats.row_numbers import RowLines, count_below
 from micromove.measures.arrays import Ints
 from micromove.session.model import Marker
 from micromove.session.samples import Numbers, Samples, Values, computed, mapped, taken
@@ -73,7 +73,7 @@ class SampleTable:
     tasks: list[tuple[str | None, slice]] = field(default_factory=list)  # consecutive rows of one task
     markers: list[Marker] = field(default_factory=list)  # on this table's clock
     ranges: dict[Sensor, float] = field(default_factory=dict)  # where a sensor is known to clip
-    line_knots: Ints | None = None  # [knot, 2]: a row and its line, from which both count on
+    lines: RowLines | None = None
     file_rows: Numbers | None = None  # if it has only some of the file's rows, which those are
     trial: str = ""  # the part of the file's name that its fellow sensors share
     # Set if a device writes a table for each sensor. Of two of one kind, the lower rank is used.
@@ -109,7 +109,7 @@ class SampleTable:
     @property
     def first_time_s(self) -> float:
         """The first timestamp, or 0 if there are none."""
-        return 0.0 if self.time_s is None else float(self.time_s[:1][0])
+        return 0.0 if self.time_s is None else float(self.time_s[0])
 
     @property
     def is_long(self) -> bool:
@@ -142,16 +142,15 @@ class SampleTable:
 
     def where(self, row: int) -> str:
         """The file and the line of a row, for a message."""
-        row = row if self.file_rows is None else int(self.file_rows[row : row + 1][0])
-        if self.line_knots is None:
+        row = row if self.file_rows is None else int(self.file_rows[row])
+        if self.lines is None:
             return f"{self.path}, sample {row + 1}"
-        knot_row, line = self.line_knots[np.searchsorted(self.line_knots[:, 0], row, side="right") - 1]
-        return f"{self.path}, line {line + row - knot_row}"
+        return f"{self.path}, line {self.lines.line_of(row)}"
 
     def start_at(self, time_s: float, rate_hz: float) -> Start:
         """The date and time at which this table's clock showed `time_s`, as far as the file tells."""
         if self.time_s is None and self.counter is not None:
-            time_s -= float(self.counter[:1][0]) / rate_hz
+            time_s -= float(self.counter[0]) / rate_hz
         return self.epoch.later(time_s)
 
     def part(self, sensors: list[Sensor] | None = None, rows: Numbers | None = None) -> "SampleTable":
@@ -194,12 +193,6 @@ class SampleTable:
             None if column is None else spooled(column, self.path, spool)
             for column in (self.time_s, self.counter)
         )
-
-
-def line_knots(lines: Ints, first_row: int = 0) -> Ints:
-    """The `SampleTable.line_knots` of consecutive rows that stand on these lines."""
-    jumps = np.flatnonzero(np.diff(lines, prepend=-1) != 1)
-    return np.column_stack([jumps + first_row, lines[jumps]])
 
 
 def check_size(path: Path, values: float, most: int = MAX_VALUES) -> None:

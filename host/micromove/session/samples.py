@@ -46,6 +46,8 @@ class Samples(NDArrayOperatorsMixin, Generic[_Scalar]):
             if step > 0 and stop > start:
                 return self._read(start, stop)[::step]
             return self._picked(np.arange(start, stop, step))
+        if type(index) is int and 0 <= index < len(self):  # a search asks for many single rows
+            return cast(NDArray[_Scalar], self._read(index, index + 1)[0])
         if isinstance(index, tuple):
             if index and isinstance(index[0], slice):
                 return self[index[0]][(slice(None), *index[1:])]

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import threading
 import weakref
+from array import array
 from bisect import bisect_right
 from pathlib import Path
 
@@ -66,7 +67,7 @@ class SpooledRows:
 
     def __init__(self, spool: Spool, columns: int) -> None:
         self._spool, self._columns = spool, columns
-        self._firsts, self._places = [0], list[int]()
+        self._firsts, self._places = array("q", [0]), array("q")
 
     def add(self, rows: Floats) -> None:
         """Append rows."""

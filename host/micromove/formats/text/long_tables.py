@@ -36,7 +36,7 @@ def split_by_identity(
         )
         for sensor_rows in _groups(table, varied, labels, header, rows, MAX_SITES, spool):
             part = table if sensor_rows is None else table.part(rows=sensor_rows)
-            first = 0 if sensor_rows is None else int(sensor_rows[:1][0])
+            first = 0 if sensor_rows is None else int(sensor_rows[0])
             if spool and varied:
                 part.copy_to(spool)
             part.person = next(((header[at], _text_at(labels[at], first)) for at in people), None)

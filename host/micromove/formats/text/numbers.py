@@ -28,6 +28,11 @@ class NumberReader:
         self._first_comma: tuple[int, str] | None = None
         self._comma_is_decimal = False
 
+    @property
+    def decimal_mark(self) -> str:
+        """A comma once a cell has shown that to be the mark, and until then a point."""
+        return "," if self._comma_is_decimal else "."
+
     def read(self, cells: Sequence[str], lines: Sequence[int] | Ints, column: str) -> Floats:
         """The cells' numbers, with NaN for a missing one. `lines` and `column` are for messages."""
         text = "".join(cells)

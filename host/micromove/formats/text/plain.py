@@ -13,13 +13,14 @@ from micromove.formats.columns import UNNAMED_SITE, axis_column, is_body_site, r
 from micromove.formats.row_numbers import rows_where
 from micromove.formats.table import LOCAL_DATE, TIME_OF_DAY, Evidence, Reading, SampleTable, no_motion
 from micromove.formats.text import titles
+from micromove.formats.text.batches import Row, RowBatch
 from micromove.formats.text.dialect import Dialect, named_by_file
 from micromove.formats.text.length import check_ends
 from micromove.formats.text.long_tables import split_by_identity
 from micromove.formats.text.numbers import is_missing
 from micromove.formats.text.roles import PLAIN, Roles, column_roles
 from micromove.formats.text.rows import Labels, RowReader
-from micromove.formats.text.sheets import NoHeaderError, Row, RowBatch, Sheet, open_sheet
+from micromove.formats.text.sheets import NoHeaderError, Sheet, open_sheet
 from micromove.formats.times.dates import DateReader, looks_like_date
 from micromove.formats.times.stamps import set_time
 from micromove.formats.vendors import (
@@ -235,7 +236,7 @@ def _table(sheet: Sheet, dialect: Dialect, roles: Roles, rows: RowReader, time_a
         time_s=None if time_at is None else only_column(arrays[_time_key(time_at)]),
         counter=only_column(arrays[_COUNTER]) if _COUNTER in arrays else None,
         rate_hz=titles.title_rate_hz(sheet.title_lines),
-        line_knots=np.concatenate(rows.knots),
+        lines=rows.lines,
         unused_columns=roles.unused,
         evidence=Evidence(format=dialect.evidence, site="its column names"),
         synthetic=titles.is_synthetic(sheet.title_lines),

@@ -7,10 +7,10 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.collector import Collector
-from micromove.formats.row_numbers import NumberList, count_below
-from micromove.formats.table import line_knots
+from micromove.formats.row_numbers import NumberList, RowLines, count_below
+from micromove.formats.text.batches import Row, RowBatch
 from micromove.formats.text.numbers import LARGEST, NumberReader
-from micromove.formats.text.sheets import Row, RowBatch, Sheet
+from micromove.formats.text.sheets import Sheet
 from micromove.formats.times.dates import DateReader
 from micromove.measures.arrays import Ints
 from micromove.names import clean
@@ -77,7 +77,7 @@ class RowReader:
         self.collector = Collector(sheet.path)
         self.numbers = NumberReader(sheet.path)
         self.labels = {at: Labels(key) for at, key in labels.items()}
-        self.knots: list[Ints] = []
+        self.lines = RowLines()
         self.count = 0
         self._sheet, self._groups, self._dates = sheet, groups, dates
         self._keeps_empty_rows, self._is_ragged = keeps_empty_rows, is_ragged
@@ -87,11 +87,10 @@ class RowReader:
         """Read the next batch."""
         wanted = [at for key, columns in self._groups.items() if key not in self._dates for at in columns]
         texts = [*self.labels, *(self._groups[key][0] for key in self._dates)]
-        quick = None if self._empty_rows else batch.quick(wanted, texts)
-        if quick and not (quick[0] > LARGEST).any() and not (quick[0] < -LARGEST).any():
-            values, cells = quick
-            lines = batch.first_line + np.arange(len(values))
-            if batch.has_points and not self.numbers.saw_point:
+        quick = None if self._empty_rows else batch.quick(wanted, texts, self.numbers.decimal_mark)
+        if quick and not (quick.numbers > LARGEST).any() and not (quick.numbers < -LARGEST).any():
+            values, cells, lines = quick.numbers, quick.texts, batch.first_line + quick.lines
+            if quick.has_points and not self.numbers.saw_point:
                 self.numbers.saw_point = bool((values % 1 > 0).any())
         elif batch.smaller:
             for smaller in batch.smaller():
@@ -116,7 +115,7 @@ class RowReader:
                 self.collector.add(key, values[:, first : first + len(columns_at)])
         for at, labels in self.labels.items():
             labels.add(cells_at[at], self.count)
-        self.knots.append(line_knots(lines, self.count))
+        self.lines.add(lines, self.count)
         self.count += len(lines)
         self.collector.foresee(batch.share)
 

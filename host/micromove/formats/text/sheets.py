@@ -2,7 +2,6 @@
 
 import csv
 import datetime
-import io
 import itertools
 import re
 import zipfile
@@ -11,16 +10,17 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 from micromove.errors import InputError
 from micromove.extras import require
 from micromove.formats.table import MAX_LONG_VALUES, Progress, check_size, damaged, no_progress
-from micromove.formats.text import columnar
+from micromove.formats.text import batches
 from micromove.formats.text.archives import check_expansion, is_workbook
-from micromove.measures.arrays import Floats
+from micromove.formats.text.batches import DelimitedText, Row, RowBatch, csv_reader
+from micromove.formats.text.columnar import Columns
 from micromove.names import clean, name_key
 from micromove.text_files import explained, is_gzip, open_text, starts_with
 
@@ -29,12 +29,8 @@ _HEADER_WITHIN_LINES = 100
 _NUMBERS_WITHIN_LINES = 120
 _VALUE = re.compile(r"[-+\d.,:/ eETZ]*|nan?|null", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
-_BATCH_CELLS = 200_000
-_FIRST_BATCH_ROWS = 44  # they come by themselves, since they tell what the columns are
 _LATE_ROWS = 100
-BLOCK_CHARACTERS = 1 << 23
 
-Row = tuple[int, list[str]]  # its line in the file, and its cells
 IsHeader = Callable[[list[str]], bool]
 
 
@@ -49,20 +45,6 @@ class NoHeaderError(InputError):
             else ""
         )
         super().__init__(f"{path} has no header line with {expected}{listed}.")
-
-
-@dataclass(frozen=True)
-class RowBatch:
-    """Some rows. `quick` gives their number and text columns at once, or None if each cell needs a look."""
-
-    first_line: int
-    rows: Callable[[], Iterable[Row]]  # blank lines left out
-    quick: Callable[[list[int], list[int]], tuple[Floats, list[list[str]]] | None] = lambda numbers, texts: (
-        None
-    )
-    has_points: bool = False
-    share: float = 0  # of the file, so far
-    smaller: "Callable[[], Iterator[RowBatch]] | None" = None  # to try one by one if `quick` fails
 
 
 @dataclass(frozen=True)
@@ -132,18 +114,16 @@ def open_sheet(
                 at, header, delimiter, has_header = _find_header(
                     path, first, is_header, expected, numbered=numbered
                 )
-                lines: Iterator[str] = itertools.chain(first[at + has_header :], text)
-                line = at + has_header + 1
-                if delimiter == " ":
-                    lines = (" ".join(spaced.split()) + "\n" for spaced in lines)
-                batches = _text_batches(path, lines, delimiter, line, len(header), share, text)
-                if long_cells:
-                    batches = iter(
-                        [RowBatch(line, lambda: _rows(path, lines, delimiter, line, long_cells=True))]
-                    )
+                rest, line = first[at + has_header :], at + has_header + 1
+                table = DelimitedText(path, delimiter, len(header), share)
+                row_batches = (
+                    iter([table.with_long_cells(itertools.chain(rest, text), line)])
+                    if long_cells
+                    else table.batches(rest, text, line)
+                )
                 titles = [title.strip("\r\n") for title in first[:at]]
                 late_rows = partial(_last_rows, path, delimiter)
-                yield Sheet(path, titles, header, batches, legacy, not has_header, late_rows)
+                yield Sheet(path, titles, header, row_batches, legacy, not has_header, late_rows)
 
 
 def read_records(path: Path, required: tuple[str, ...]) -> list[dict[str, str]]:
@@ -200,105 +180,19 @@ def _cells(path: Path, line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return _header_cells(path, re.findall(r"\S+(?: [(\[]\S*[)\]])?", line.lstrip("#% ")))
     try:
-        return _header_cells(path, next(_reader([line], delimiter), []))
+        return _header_cells(path, next(csv_reader([line], delimiter), []))
     except csv.Error:
         return []
 
 
 def _last_rows(path: Path, delimiter: str) -> list[list[str]]:
     size = path.stat().st_size
-    if size <= BLOCK_CHARACTERS or is_gzip(path):
+    if size <= batches.BLOCK_CHARACTERS or is_gzip(path):
         return []
     with path.open("rb") as file:
-        file.seek(size - BLOCK_CHARACTERS // 2)
+        file.seek(size - batches.BLOCK_CHARACTERS // 2)
         lines = file.read().splitlines()[1:-1]  # the outer two may be cut
     return [_cells(path, line.decode("latin-1"), delimiter) for line in lines[-_LATE_ROWS:]]
-
-
-def _reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _text_batches(
-    path: Path,
-    text: Iterator[str],
-    delimiter: str,
-    line: int,
-    width: int,
-    share: Callable[[], float],
-    file: TextIO | None = None,
-) -> Iterator[RowBatch]:
-    """`file` is where `text` comes from. A long one goes on in large blocks once its first lines are past."""
-    count, characters = _FIRST_BATCH_ROWS, 0
-    while lines := list(itertools.islice(text, count)):
-        yield _text_batch(path, lines, delimiter, line, width, share())
-        line, characters = line + len(lines), characters + len(lines) * len(lines[0])
-        count = _BATCH_CELLS // max(width, lines[0].count(delimiter)) + 1
-        is_long = characters > BLOCK_CHARACTERS / 2 and line > _NUMBERS_WITHIN_LINES
-        if file and is_long and delimiter != " " and columnar.is_available():
-            while block := file.read(BLOCK_CHARACTERS) + file.readline():
-                lone_returns = block.count("\r") - block.count("\r\n") if "\r" in block else 0
-                count = block.count("\n") + lone_returns + (block[-1] not in "\r\n")
-                yield _block_batch(path, block, count, delimiter, line, width, share())
-                line += count
-
-
-def _block_batch(
-    path: Path, block: str, lines: int, delimiter: str, line: int, width: int, share: float
-) -> RowBatch:
-    return RowBatch(
-        line,
-        lambda: _rows(path, io.StringIO(block, newline=""), delimiter, line, long_cells=False),
-        partial(columnar.parse_block, block, lines, delimiter, width),
-        "." in block,
-        share,
-        lambda: _text_batches(path, io.StringIO(block, newline=""), delimiter, line, width, lambda: share),
-    )
-
-
-def _text_batch(
-    path: Path, lines: list[str], delimiter: str, line: int, width: int, share: float
-) -> RowBatch:
-    whole = "".join(lines)
-
-    def quick(numbers: list[int], texts: list[int]) -> tuple[Floats, list[list[str]]] | None:
-        widths = set(map(str.count, lines, itertools.repeat(delimiter)))
-        ends_open = widths == {width} and all(one.rstrip("\r\n").endswith(delimiter) for one in lines)
-        if '"' in whole or not (widths == {width - 1} or ends_open):
-            return None
-        try:
-            values = np.loadtxt(lines, delimiter=delimiter, usecols=numbers, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        cells = [[one.split(delimiter, at + 1)[at] for one in lines] for at in texts]
-        return (values, cells) if len(values) == len(lines) else None
-
-    return RowBatch(
-        line, lambda: _rows(path, iter(lines), delimiter, line, long_cells=False), quick, "." in whole, share
-    )
-
-
-def _rows(path: Path, text: Iterator[str], delimiter: str, line: int, *, long_cells: bool) -> Iterator[Row]:
-    taken: list[str] = []  # the lines of the row being read
-
-    def lines() -> Iterator[str]:
-        for one in text:
-            taken.append(one)
-            yield one
-
-    try:
-        for cells in _reader(lines(), delimiter):
-            # An unclosed quote would swallow the rows after it.
-            if len(taken) > 1 or any("\n" in cell for cell in cells[-1:]):
-                if not long_cells:
-                    raise csv.Error("a quoted cell runs past the end of the line")
-                next(_reader(taken, delimiter, strict=True))
-            if len(cells) > 1 or (cells and cells[0].strip(" \t\x1a")):
-                yield line, cells
-            line += len(taken)
-            taken.clear()
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}; check the quotation marks near it.") from error
 
 
 @contextmanager
@@ -352,7 +246,7 @@ def _text(value: object) -> str:
 
 def _listed_batches(rows: Iterator[list[str]], line: int, width: int) -> Iterator[RowBatch]:
     numbered = ((at, cells + [""] * (width - len(cells))) for at, cells in enumerate(rows, line))
-    while some := list(itertools.islice(numbered, _BATCH_CELLS // width)):
+    while some := list(itertools.islice(numbered, batches.BATCH_CELLS // width)):
         yield RowBatch(some[0][0], some.copy)
 
 
@@ -364,11 +258,12 @@ def _parquet(path: Path, is_header: IsHeader, expected: str) -> Iterator[Sheet]:
         def texts(at: int) -> list[str]:
             return [text or "" for text in batch.column(at).cast(arrow.string()).to_pylist()]
 
-        def quick(numbers: list[int], text_columns: list[int]) -> tuple[Floats, list[list[str]]] | None:
+        def quick(numbers: list[int], text_columns: list[int], _decimal_mark: str) -> Columns | None:
             columns = [batch.column(at).to_numpy(zero_copy_only=False) for at in numbers]
             if any(column.dtype.kind not in "iuf" for column in columns):
                 return None
-            return np.column_stack(columns).astype(np.float64), [texts(at) for at in text_columns]
+            values, cells = np.column_stack(columns).astype(np.float64), [texts(at) for at in text_columns]
+            return Columns(values, cells, np.arange(len(values)), has_points=False)
 
         def rows() -> Iterator[Row]:
             columns = ([_text(value) for value in column.to_pylist()] for column in batch.columns)
@@ -376,9 +271,9 @@ def _parquet(path: Path, is_header: IsHeader, expected: str) -> Iterator[Sheet]:
 
         return RowBatch(line, rows, quick, share=share)
 
-    def batches(file: Any) -> Iterator[RowBatch]:
+    def row_batches(file: Any) -> Iterator[RowBatch]:
         line = 1
-        for batch in file.iter_batches(_BATCH_CELLS // len(header) + 1, use_threads=False):
+        for batch in file.iter_batches(batches.BATCH_CELLS // len(header) + 1, use_threads=False):
             yield row_batch(batch, line, line / file.metadata.num_rows)
             line += batch.num_rows
 
@@ -396,6 +291,6 @@ def _parquet(path: Path, is_header: IsHeader, expected: str) -> Iterator[Sheet]:
             if not is_header(header):
                 raise NoHeaderError(path, expected, header)
             check_size(path, file.metadata.num_rows * len(header), MAX_LONG_VALUES)
-            yield Sheet(path, [], header, batches(file), late_rows=partial(late_rows, file))
+            yield Sheet(path, [], header, row_batches(file), late_rows=partial(late_rows, file))
     except arrow.ArrowException as error:
         raise damaged(path, "Parquet", error) from error

@@ -7,7 +7,7 @@ import numpy as np
 
 from micromove.errors import InputError
 from micromove.formats.table import SampleTable
-from micromove.formats.times.column import rows_after, value_at
+from micromove.formats.times.column import rows_after
 from micromove.formats.times.period import EVIDENCE_ROWS
 from micromove.measures.arrays import Floats, Ints
 from micromove.names import listed
@@ -66,11 +66,7 @@ def table_rate_hz(table: SampleTable, stated_hz: float | None) -> float:
     for _, rows in table.tasks if usual_s else ():
         time_s = part_of(table.time_s, rows.start, rows.stop)
         gaps = _after_gaps(table, rows, table.period_s or float(np.median(usual_s)))
-        whole_s = (
-            value_at(time_s, len(time_s) - 1) - value_at(time_s, 0)
-            if isinstance(time_s, Samples)
-            else np.diff(time_s).sum()
-        )
+        whole_s = float(time_s[-1] - time_s[0]) if isinstance(time_s, Samples) else np.diff(time_s).sum()
         spans_s = spans_s + whole_s - (time_s[gaps] - time_s[gaps - 1]).sum()
         counts += len(time_s) - 1 - len(gaps)
     if spans_s <= 0:

@@ -50,11 +50,6 @@ def view_of(column: Column, rows: slice) -> Column:
     return column[rows] if isinstance(column, np.ndarray) else column.view(rows)
 
 
-def value_at(column: Values, row: int) -> float:
-    """One row's value."""
-    return float(column[row : row + 1][0])
-
-
 def steps_of(column: Values) -> Iterator[tuple[int, Floats]]:
     """The step to each row from the one before, in pieces. Each comes with the row of its first step."""
     for rows in pieces_of(1, len(column)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from micromove.formats.table import SampleTable
-from micromove.formats.times.column import rows_after, steps_of, value_at
+from micromove.formats.times.column import rows_after, steps_of
 from micromove.formats.times.period import EVIDENCE_ROWS
 from micromove.formats.times.smoothing import LONGEST_BURST
 from micromove.formats.times.stamps import unwrap_counter
@@ -82,7 +82,7 @@ def _judged(values: Values) -> Floats:
 
 def _steady_clock(time_s: Values, counter: Values) -> tuple[float, Values]:
     """The time of one count, and each row's time, by the straight line that fits the stamps best."""
-    middle, middle_s = (value_at(column, len(column) // 2) for column in (counter, time_s))
+    middle, middle_s = (float(column[len(column) // 2]) for column in (counter, time_s))
     totals = np.zeros(4)
     for rows in pieces_of(0, len(counter)):
         counts, some_s = counter[rows] - middle, time_s[rows] - middle_s

@@ -13,7 +13,6 @@ from micromove.formats.times.column import (
     least_step,
     rows_after,
     steps_of,
-    value_at,
     view_of,
 )
 from micromove.formats.times.counters import check_counter, follow_counter
@@ -139,8 +138,7 @@ def _without_copies(table: SampleTable, times: Values) -> SampleTable:
     if copies.count <= max(3, 0.9 * repeats) or copies.count > 0.9 * table.rows:
         return table
     table.warnings.append(
-        f"{table.where(int(copies.numbers()[:1][0]))}: a row repeats ({copies.count} in all), and is read "
-        "once."
+        f"{table.where(int(copies.numbers()[0]))}: a row repeats ({copies.count} in all), and is read once."
     )
     return table.part(rows=rows_except(table.rows, copies.numbers()))
 
@@ -182,7 +180,7 @@ def _continuous_rows(table: SampleTable, times: Values) -> list[slice]:
     restarts = [
         rows.start
         for _, rows in table.tasks[1:]
-        if value_at(times, rows.start) < value_at(times, rows.start - 1)
+        if times[rows.start] < times[rows.start - 1]
         or np.flatnonzero(np.diff(times[rows.start - 1 : rows.start + 64]) == 0).tolist() == [0]
     ]
     return [slice(*span) for span in itertools.pairwise([0, *restarts, len(times)]) if span[1] - span[0] > 2]

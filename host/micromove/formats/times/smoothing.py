@@ -11,7 +11,6 @@ from micromove.formats.times.column import (
     even_borders,
     least_step,
     rows_after,
-    value_at,
     with_steps,
 )
 from micromove.formats.times.period import EVIDENCE_ROWS
@@ -44,7 +43,7 @@ def smooth_jitter(times: Column, period: float) -> tuple[float, float]:
     window = min(window, max(count // 3, _LEAST_WINDOW, int(2 * burst)))
     if count < 2 * window:
         raise DisorderError(least_step(times)[1])
-    origin, wild = value_at(times, count // 2), 4 * burst + 4
+    origin, wild = float(times[count // 2]), 4 * burst + 4
     as_stamped = _lateness(times, origin, period)
 
     def tamed(start: int, stop: int) -> Floats:
@@ -96,7 +95,7 @@ def _lasting_shifts(late: Values, window: int, burst: float) -> tuple[list[int],
 
 def smooth_between(times: Column, period: float, cuts: Iterable[int]) -> None:
     """Space the samples evenly, in place, with a gap before each row in `cuts`."""
-    origin = value_at(times, 0)
+    origin = float(times[0])
     _space_evenly(times, origin, period, _lateness(times, origin, period), cuts, _PIECE_ROWS)
 
 

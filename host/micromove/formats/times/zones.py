@@ -100,7 +100,7 @@ def settle_zone(table: SampleTable, stated_zone: str | None) -> None:
         table.epoch = Start(epoch.local_s + to_utc_s, epoch.local_s, zone)
         changes_s = []
     else:
-        changes_s = [_change_s(time_s[row - 1 : row][0], time_s[row : row + 1][0], zone) for row in jumps]
+        changes_s = [_change_s(float(time_s[row - 1]), float(time_s[row]), zone) for row in jumps]
         if any(changes_s):
             table.time_s = with_steps(time_s, np.array(jumps), np.cumsum([0, *changes_s]))
         table.shift_time(to_utc_s)
