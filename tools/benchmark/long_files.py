@@ -1,6 +1,6 @@
 """Weeks of AX6 and a day of CSV, each beside a library that only reads the file. All data is synthetic.
 
-It needs about 7 GB of room in the temporary folder, and actfast about 4 GB of memory.
+It needs about 6 GB of room in the temporary folder, and about 5 GB of memory.
 """
 
 import shutil
@@ -10,9 +10,12 @@ from pathlib import Path
 from statistics import fmean
 
 from tools.benchmark.scale import Cost, apart, python_cost
+from tools.benchmark.spellings import SPELLINGS
 
 _GIGABYTE = 1e9
 _TRIES = 3
+_COMMANDS = ("analyze", "import", "summary", "report")
+_READY_BYTES, _READY_FOR_ACTFAST_BYTES = 2.5e9, 4.5e9
 
 
 def _ax6(path: Path, days: int) -> None:
@@ -21,42 +24,56 @@ def _ax6(path: Path, days: int) -> None:
     write_ax6(path, days * 86400)
 
 
-def _long_table(path: Path, hours: int) -> None:
+def _long_table(path: Path, hours: int, spelling: str) -> None:
     import numpy as np
 
     axes = np.random.default_rng(0).normal([0, 0, 0, 0, 0, 9.8], [40, 40, 40, 1, 1, 1], (360_000, 6))
     cells = [",".join(f"{value:.3f}" for value in row) for row in axes.tolist()]
-    with path.open("w") as file:
-        file.write(
-            "time," + ",".join(f"head_{kind}_{axis}" for kind in ("gyr", "acc") for axis in "xyz") + "\n"
-        )
+    names = ["time", *(f"head_{kind}_{axis}" for kind in ("gyr", "acc") for axis in "xyz")]
+    respell = SPELLINGS[spelling].respell
+    with path.open("w", newline="") as file:
+        file.write(respell(",".join(names) + "\n"))
         for hour in range(hours):
-            file.writelines(f"{hour * 3600 + at / 100:.2f},{row}\n" for at, row in enumerate(cells))
+            file.write(
+                respell("".join(f"{hour * 3600 + at / 100:.2f},{row}\n" for at, row in enumerate(cells)))
+            )
 
 
-def _ax6_costs(path: Path) -> dict[str, Cost]:
-    study = ("--study", path.with_name("study"))
-    commands = {
-        "analyze": (path, "--json"),
-        "import": (path, "--participant", "synthetic", *study),
-        "summary": ("last", "--json", *study),
-        "report": ("last", "--out", path.with_name("report.html"), *study),
-    }
-    costs = {name: python_cost("-m", "micromove", name, *arguments) for name, arguments in commands.items()}
-    shutil.rmtree(study[1])
-    return costs
+def _cost(*arguments: object, ready_bytes: float = _READY_BYTES) -> Cost:
+    """The cost of a run that starts just after `ready_bytes` of memory were used and freed.
+
+    A virtual machine gives idle memory back to its host, and getting it again can take 5 s a gigabyte. That
+    would be charged to whichever run needs more than the one before it freed, also for the files it writes.
+    """
+    python_cost("-c", f"import numpy; numpy.ones({int(ready_bytes)}, 'u1')")
+    return python_cost(*arguments)
 
 
-def _mean(tries: Sequence[dict[str, Cost]]) -> dict[str, Cost]:
+def _ax6_costs(paths: Sequence[Path]) -> Iterator[tuple[str, list[Cost]]]:
+    """Each command's cost on each file. The files follow each other at once, as a computer's speed drifts."""
+    studies = [path.with_name(f"study-{at}") for at, path in enumerate(paths)]
+    for name in _COMMANDS:
+        costs = []
+        for path, study in zip(paths, studies, strict=True):
+            arguments = {
+                "analyze": (path, "--json"),
+                "import": (path, "--participant", "synthetic", "--study", study),
+                "summary": ("last", "--json", "--study", study),
+                "report": ("last", "--out", path.with_name("report.html"), "--study", study),
+            }
+            costs.append(_cost("-m", "micromove", name, *arguments[name]))
+        yield name, costs
+    for study in studies:
+        shutil.rmtree(study)
+
+
+def _mean(costs: Sequence[Cost]) -> Cost:
     """Mean times and the most memory. The best time would favour short runs, on a computer that drifts."""
-    return {
-        name: Cost(
-            fmean(costs[name].wall_s for costs in tries),
-            fmean(costs[name].cpu_s for costs in tries),
-            max(costs[name].memory_bytes for costs in tries),
-        )
-        for name in tries[0]
-    }
+    return Cost(
+        fmean(cost.wall_s for cost in costs),
+        fmean(cost.cpu_s for cost in costs),
+        max(cost.memory_bytes for cost in costs),
+    )
 
 
 def _beside(ours: Cost, peer: Cost, name: str, most: float) -> tuple[str, bool]:
@@ -67,38 +84,56 @@ def _beside(ours: Cost, peer: Cost, name: str, most: float) -> tuple[str, bool]:
     )
 
 
+def _ax6_figures(scratch: Path) -> Iterator[tuple[str, bool]]:
+    short, long = (scratch / f"{days}-days.cwa" for days in (7, 14))
+    apart(_ax6, short, 7)
+    apart(_ax6, long, 14)
+    peers, tries = [], []
+    for _ in range(_TRIES):
+        bare_read = "import actfast, sys; actfast.read(sys.argv[1])"
+        peers.append(_cost("-c", bare_read, short, ready_bytes=_READY_FOR_ACTFAST_BYTES))
+        tries.append(dict(_ax6_costs([short, long, short])))
+    for name in _COMMANDS:
+        before, during, after = zip(*(costs[name] for costs in tries), strict=True)
+        week, fortnight = _mean(before + after), _mean(during)
+        yield f"{name}, 7 days of AX6: {week} (under 1000)", week.memory_bytes < _GIGABYTE
+        if name == "analyze":
+            words, is_met = _beside(week, _mean(peers), "actfast", 4)
+            yield f"analyze, 7 days of AX6: {words}", is_met
+        longer, larger = fortnight.wall_s / week.wall_s, fortnight.memory_bytes / week.memory_bytes
+        singly = ", ".join(
+            f"{2 * two.wall_s / (one.wall_s + again.wall_s):.2f}"
+            for one, two, again in zip(before, during, after, strict=True)
+        )
+        yield (
+            f"{name}, 14 days of AX6: {fortnight}; {longer:.2f} times the week's time (at most 2.2; "
+            f"{singly} in single tries) and {larger:.2f} times its memory (at most 1.2)",
+            longer <= 2.2 and larger <= 1.2,
+        )
+
+
+def _text_figure(scratch: Path, spelling: str) -> tuple[str, bool]:
+    path, study = scratch / "day.csv", scratch / "study"
+    apart(_long_table, path, 24, spelling)
+    bare_read = f"import pandas, sys; pandas.read_csv(sys.argv[1], **{SPELLINGS[spelling].pandas_options})"
+    options = ("--participant", "synthetic", "--gyro-unit", "deg/s", "--study", study)
+    peers, costs = [], []
+    for _ in range(_TRIES):
+        peers.append(_cost("-c", bare_read, path))
+        costs.append(_cost("-m", "micromove", "import", path, *options))
+        shutil.rmtree(study)
+    cost = _mean(costs)
+    words, is_met = _beside(cost, _mean(peers), "pandas.read_csv", 2.5)
+    return (
+        f"import, 24 h x 100 Hz x 6 axes of CSV, {spelling}: {cost}; {words}",
+        is_met and cost.memory_bytes < _GIGABYTE,
+    )
+
+
 def figures() -> Iterator[tuple[str, bool]]:
     """Each figure in words, and whether it meets its target."""
+    for spelling in SPELLINGS:
+        with tempfile.TemporaryDirectory() as scratch:
+            yield _text_figure(Path(scratch), spelling)
     with tempfile.TemporaryDirectory() as scratch:
-        paths = [Path(scratch, f"{days}-days.cwa") for days in (7, 14)]
-        for path, days in zip(paths, (7, 14), strict=True):
-            apart(_ax6, path, days)
-        peer = python_cost("-c", "import actfast, sys; actfast.read(sys.argv[1])", paths[0])
-        # The two take turns, since a computer's speed drifts by more than the tenth that is allowed.
-        tries = [[_ax6_costs(path) for path in paths] for _ in range(_TRIES)]
-        week, fortnight = (_mean(of_length) for of_length in zip(*tries, strict=True))
-        for name, cost in week.items():
-            yield f"{name}, 7 days of AX6: {cost} (under 1000)", cost.memory_bytes < _GIGABYTE
-        words, is_met = _beside(week["analyze"], peer, "actfast", 4)
-        yield f"analyze, 7 days of AX6: {words}", is_met
-        for name, cost in fortnight.items():
-            longer, larger = cost.wall_s / week[name].wall_s, cost.memory_bytes / week[name].memory_bytes
-            yield (
-                f"{name}, 14 days of AX6: {cost}; {longer:.2f} times the week's time (at most 2.2; "
-                f"{cost.cpu_s / week[name].cpu_s:.2f} in CPU time) "
-                f"and {larger:.2f} times its memory (at most 1.2)",
-                longer <= 2.2 and larger <= 1.2,
-            )
-        for path in paths:
-            path.unlink()
-
-        path = Path(scratch, "day.csv")
-        apart(_long_table, path, 24)
-        peer = python_cost("-c", "import pandas, sys; pandas.read_csv(sys.argv[1])", path)
-        options = ("--participant", "synthetic", "--gyro-unit", "deg/s", "--study", Path(scratch, "study"))
-        cost = python_cost("-m", "micromove", "import", path, *options)
-        words, is_met = _beside(cost, peer, "pandas.read_csv", 2.5)
-        yield (
-            f"import, 24 h x 100 Hz x 6 axes of CSV: {cost}; {words}",
-            is_met and cost.memory_bytes < _GIGABYTE,
-        )
+        yield from _ax6_figures(Path(scratch))
