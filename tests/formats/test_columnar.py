@@ -61,3 +61,13 @@ def test_a_block_is_parsed_as_its_lines_are_or_not_at_all(delimiter, mark):
 def test_blank_lines_alone_are_left_to_the_careful_reader():
     block = Block("\r\n\n\r", ",", 4)
     assert (block.line_count, block.parse([0], [], ".")) == (3, None)
+
+
+def test_singly_spaced_text_is_that_which_levelling_leaves_as_it_is():
+    chance, found = random.Random(0), set()
+    for _ in range(2000):
+        text = "".join(chance.choices("1 \t\r\n\x0c\xa0", [20, 6, 1, 2, 3, 1, 1], k=chance.randint(1, 9)))
+        lines = [line.rstrip("\r\n") for line in io.StringIO(text, newline="")]
+        found.add(is_level := all(line == " ".join(line.split()) for line in lines))
+        assert Block(text, " ", 3).is_singly_spaced() == is_level, text
+    assert found == {True, False}

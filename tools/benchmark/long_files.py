@@ -15,7 +15,15 @@ from tools.benchmark.spellings import SPELLINGS
 _GIGABYTE = 1e9
 _TRIES = 3
 _COMMANDS = ("analyze", "import", "summary", "report")
-_READY_BYTES, _READY_FOR_ACTFAST_BYTES = 2.5e9, 4.5e9
+# A little more than each run takes, with the files that it writes.
+_READY_BYTES = {
+    "analyze": 6e8,
+    "import": 1.7e9,
+    "summary": 5e8,
+    "report": 6e8,
+    "pandas": 1.7e9,
+    "actfast": 4.1e9,
+}
 
 
 def _ax6(path: Path, days: int) -> None:
@@ -39,13 +47,13 @@ def _long_table(path: Path, hours: int, spelling: str) -> None:
             )
 
 
-def _cost(*arguments: object, ready_bytes: float = _READY_BYTES) -> Cost:
-    """The cost of a run that starts just after `ready_bytes` of memory were used and freed.
+def _cost(work: str, *arguments: object) -> Cost:
+    """The cost of a run that starts just after enough memory for the `work` was used and freed.
 
     A virtual machine gives idle memory back to its host, and getting it again can take 5 s a gigabyte. That
     would be charged to whichever run needs more than the one before it freed, also for the files it writes.
     """
-    python_cost("-c", f"import numpy; numpy.ones({int(ready_bytes)}, 'u1')")
+    python_cost("-c", f"import numpy; numpy.ones({int(_READY_BYTES[work])}, 'u1')")
     return python_cost(*arguments)
 
 
@@ -61,7 +69,7 @@ def _ax6_costs(paths: Sequence[Path]) -> Iterator[tuple[str, list[Cost]]]:
                 "summary": ("last", "--json", "--study", study),
                 "report": ("last", "--out", path.with_name("report.html"), "--study", study),
             }
-            costs.append(_cost("-m", "micromove", name, *arguments[name]))
+            costs.append(_cost(name, "-m", "micromove", name, *arguments[name]))
         yield name, costs
     for study in studies:
         shutil.rmtree(study)
@@ -91,7 +99,7 @@ def _ax6_figures(scratch: Path) -> Iterator[tuple[str, bool]]:
     peers, tries = [], []
     for _ in range(_TRIES):
         bare_read = "import actfast, sys; actfast.read(sys.argv[1])"
-        peers.append(_cost("-c", bare_read, short, ready_bytes=_READY_FOR_ACTFAST_BYTES))
+        peers.append(_cost("actfast", "-c", bare_read, short))
         tries.append(dict(_ax6_costs([short, long, short])))
     for name in _COMMANDS:
         before, during, after = zip(*(costs[name] for costs in tries), strict=True)
@@ -119,8 +127,8 @@ def _text_figure(scratch: Path, spelling: str) -> tuple[str, bool]:
     options = ("--participant", "synthetic", "--gyro-unit", "deg/s", "--study", study)
     peers, costs = [], []
     for _ in range(_TRIES):
-        peers.append(_cost("-c", bare_read, path))
-        costs.append(_cost("-m", "micromove", "import", path, *options))
+        peers.append(_cost("pandas", "-c", bare_read, path))
+        costs.append(_cost("import", "-m", "micromove", "import", path, *options))
         shutil.rmtree(study)
     cost = _mean(costs)
     words, is_met = _beside(cost, _mean(peers), "pandas.read_csv", 2.5)

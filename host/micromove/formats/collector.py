@@ -33,10 +33,8 @@ class Collector:
         check_size(self._path, self._values, MAX_LONG_VALUES)
         if self._expected_values:
             self._progress(f"Reading {self._path.name}", self._values / self._expected_values)
-        if self._spool is None and self._values > samples.LONG_VALUES:
-            self._spool = Spool()
-            for held in list(self._held):
-                self._add_spooled(self._spool, held, self._held.pop(held))
+        if self._values > samples.LONG_VALUES:
+            self._start_spool()
         if self._spool is not None:
             self._add_spooled(self._spool, sensor, rows)
             return
@@ -46,8 +44,10 @@ class Collector:
         self._held[sensor] = array
 
     def foresee(self, share: float) -> None:
-        """Refuse a long file early if all of it would be too much, given that this `share` is read."""
-        if self._spool is not None and share > 0 and not self._is_foreseen:
+        """Given that this `share` is read, spool a long file from now on, and refuse it if it is too much."""
+        if share > 0 and self._values > 1.25 * share * samples.LONG_VALUES:
+            self._start_spool()
+        if self._values > samples.LONG_VALUES and share > 0 and not self._is_foreseen:
             self._is_foreseen = True
             check_size(self._path, 0.9 * self._values / share, MAX_LONG_VALUES)
             check_temporary_room(self._path, 8 * self._values * (1 / share - 1))
@@ -55,6 +55,12 @@ class Collector:
     def arrays(self) -> dict[Sensor, Values]:
         """Each sensor's rows so far, in the order in which they first came."""
         return {**self._held, **{sensor: rows.samples() for sensor, rows in self._spooled.items()}}
+
+    def _start_spool(self) -> None:
+        if self._spool is None:
+            self._spool = Spool()
+            for held in list(self._held):
+                self._add_spooled(self._spool, held, self._held.pop(held))
 
     def _add_spooled(self, spool: Spool, sensor: Sensor, rows: Floats) -> None:
         if sensor not in self._spooled:

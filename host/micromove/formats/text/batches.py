@@ -55,12 +55,16 @@ class DelimitedText:
         """The `first_lines`, which begin at `line`, and then the file. A long one goes on in large blocks."""
         text = self._levelled(itertools.chain(first_lines, file))
         count, characters, file_line = _FIRST_BATCH_ROWS, 0, line + len(first_lines)
+        is_long = self.path.stat().st_size > BLOCK_CHARACTERS / 2
         while lines := list(itertools.islice(text, count)):
             yield self._batch(lines, line)
             line, characters = line + len(lines), characters + sum(map(len, lines))
             count = BATCH_CELLS // max(self.width, lines[0].count(self.delimiter)) + 1
-            if characters > BLOCK_CHARACTERS / 2 and line >= file_line and columnar.is_available():
-                yield from self._blocks(file, line, BLOCK_CHARACTERS)
+            if (is_long or characters > BLOCK_CHARACTERS / 2) and columnar.is_available():
+                if line < file_line:
+                    yield self._batch(list(itertools.islice(text, file_line - line)), line)
+                yield from self._blocks(file, max(line, file_line), BLOCK_CHARACTERS)
+                return
 
     def with_long_cells(self, lines: Iterable[str], line: int) -> RowBatch:
         """All rows as one batch, in which a quoted cell may hold line breaks."""
@@ -72,9 +76,10 @@ class DelimitedText:
 
     def _blocks(self, file: TextIO, line: int, characters: int) -> Iterator[RowBatch]:
         while text := file.read(characters) + file.readline():
-            if self.delimiter == " ":
-                text = "".join(self._levelled(io.StringIO(text, newline="")))
             block = columnar.Block(text, self.delimiter, self.width)
+            if self.delimiter == " " and not block.is_singly_spaced():
+                text = "".join(self._levelled(io.StringIO(text, newline="")))
+                block = columnar.Block(text, self.delimiter, self.width)
             yield self._block_batch(text, block, line, characters)
             line += block.line_count
 

@@ -10,7 +10,7 @@ import numpy as np
 from micromove.measures.arrays import Floats, Ints
 
 _MISSING = ["", "NA", "na", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "none"]
-_FEED, _RETURN, _QUOTE = b'\n\r"'
+_FEED, _RETURN, _QUOTE, _SPACE = b'\n\r" '
 
 
 class Columns(NamedTuple):
@@ -44,6 +44,18 @@ class Block:
         lengths = lengths[np.append(True, ~is_pair)]  # CR and LF together end one line
         self.line_count = len(lengths)
         self._filled_lines = np.flatnonzero(lengths)
+
+    def is_singly_spaced(self) -> bool:
+        """Whether single spaces between cells, and line breaks, are the only white space."""
+        codes = np.frombuffer(self._data, np.uint8)
+        is_white, is_space = codes <= _SPACE, codes == _SPACE
+        return bool(
+            self._data.isascii()
+            and np.count_nonzero(is_white) == np.count_nonzero(is_space) + len(self._breaks)
+            and not is_space[0]
+            and not (is_space[1:] & is_white[:-1]).any()
+            and not is_space[self._breaks - 1].any()
+        )
 
     def parse(self, numbers: list[int], texts: list[int], decimal_mark: str) -> Columns | None:
         """These columns, or None unless each line is blank or a whole row."""

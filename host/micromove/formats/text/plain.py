@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -92,10 +93,10 @@ def read_tables(path: Path, reading: Reading) -> list[SampleTable]:
             keeps_empty_rows=len(groups) == len(roles.sensors) and roles.task is None,
             is_ragged=len(stamps) > 1,
         )
-        for batch in itertools.chain([RowBatch(0, head.copy)], sheet.batches):
-            rows.add(batch)
-            reading.progress(f"Reading {path.name}", batch.share)
-        rows.numbers.finish()
+        rows.read(
+            itertools.chain([RowBatch(0, head.copy)], sheet.batches),
+            partial(reading.progress, f"Reading {path.name}"),
+        )
     if not rows.count:
         raise InputError(f"{path} has column names but no samples: export it again.")
     tables = []

@@ -1,7 +1,10 @@
 """Turn a sheet's rows into arrays, batch by batch."""
 
 import itertools
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from micromove.errors import InputError
 from micromove.formats.collector import Collector
 from micromove.formats.row_numbers import NumberList, RowLines, count_below
 from micromove.formats.text.batches import Row, RowBatch
+from micromove.formats.text.columnar import Columns
 from micromove.formats.text.numbers import LARGEST, NumberReader
 from micromove.formats.text.sheets import Sheet
 from micromove.formats.times.dates import DateReader
@@ -82,19 +86,42 @@ class RowReader:
         self._sheet, self._groups, self._dates = sheet, groups, dates
         self._keeps_empty_rows, self._is_ragged = keeps_empty_rows, is_ragged
         self._empty_rows: list[Row] = []
+        self._number_columns = [at for key, columns in groups.items() if key not in dates for at in columns]
+        self._text_columns = [*labels, *(groups[key][0] for key in dates)]
 
-    def add(self, batch: RowBatch) -> None:
-        """Read the next batch."""
-        wanted = [at for key, columns in self._groups.items() if key not in self._dates for at in columns]
-        texts = [*self.labels, *(self._groups[key][0] for key in self._dates)]
-        quick = None if self._empty_rows else batch.quick(wanted, texts, self.numbers.decimal_mark)
-        if quick and not (quick.numbers > LARGEST).any() and not (quick.numbers < -LARGEST).any():
+    def read(self, batches: Iterable[RowBatch], progress: Callable[[float], None]) -> None:
+        """Read all batches. A large block is parsed on another thread while its neighbours are handled."""
+        waiting: deque[tuple[RowBatch, Callable[[], Columns | None]]] = deque()
+
+        def add_until(left: int) -> None:
+            while len(waiting) > left:
+                batch, parsed = waiting.popleft()
+                self._add(batch, parsed())
+                progress(batch.share)
+
+        with ThreadPoolExecutor(1) as beside:
+            for batch in batches:
+                parse = partial(self._quick, batch, self.numbers.decimal_mark)
+                waiting.append((batch, beside.submit(parse).result if batch.smaller else parse))
+                add_until(1 if batch.smaller else 0)
+            add_until(0)
+        self.numbers.finish()
+
+    def _quick(self, batch: RowBatch, decimal_mark: str) -> Columns | None:
+        columns = batch.quick(self._number_columns, self._text_columns, decimal_mark)
+        if columns and ((columns.numbers > LARGEST).any() or (columns.numbers < -LARGEST).any()):
+            return None
+        return columns
+
+    def _add(self, batch: RowBatch, quick: Columns | None) -> None:
+        wanted, texts = self._number_columns, self._text_columns
+        if quick and not self._empty_rows:
             values, cells, lines = quick.numbers, quick.texts, batch.first_line + quick.lines
             if quick.has_points and not self.numbers.saw_point:
                 self.numbers.saw_point = bool((values % 1 > 0).any())
         elif batch.smaller:
             for smaller in batch.smaller():
-                self.add(smaller)
+                self._add(smaller, self._quick(smaller, self.numbers.decimal_mark))
             return
         else:
             rows = list(self._whole_rows(batch.rows()))
