@@ -71,3 +71,8 @@ def test_singly_spaced_text_is_that_which_levelling_leaves_as_it_is():
         found.add(is_level := all(line == " ".join(line.split()) for line in lines))
         assert Block(text, " ", 3).is_singly_spaced() == is_level, text
     assert found == {True, False}
+
+
+def test_rows_around_megabytes_of_blank_lines_keep_their_lines():
+    columns = Block("1,2\n" + "\n" * 3_000_000 + "3,4", ",", 2).parse([0, 1], [], ".")
+    assert (columns.numbers.tolist(), columns.lines.tolist()) == ([[1, 2], [3, 4]], [0, 3_000_001])

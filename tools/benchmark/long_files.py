@@ -1,6 +1,6 @@
 """Weeks of AX6 and a day of CSV, each beside a library that only reads the file. All data is synthetic.
 
-It needs about 6 GB of room in the temporary folder, and about 5 GB of memory.
+It needs about 7 GB of room in the temporary folder, and about 5 GB of memory.
 """
 
 import shutil
@@ -9,21 +9,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 
-from tools.benchmark.scale import Cost, apart, python_cost
+from tools.benchmark.ready_memory import reader_cost, writer_cost
+from tools.benchmark.scale import Cost, apart
 from tools.benchmark.spellings import SPELLINGS
 
 _GIGABYTE = 1e9
 _TRIES = 3
-_COMMANDS = ("analyze", "import", "summary", "report")
-# A little more than each run takes, with the files that it writes.
-_READY_BYTES = {
-    "analyze": 6e8,
-    "import": 1.7e9,
-    "summary": 5e8,
-    "report": 6e8,
-    "pandas": 1.7e9,
-    "actfast": 4.1e9,
-}
+# At most this much is written for each byte of an AX6 file.
+_WRITTEN_SHARES = {"analyze": 0.3, "import": 1.0, "summary": 0.3, "report": 0.3}
+_TEXT_WRITTEN_BYTES, _PANDAS_BYTES, _ACTFAST_BYTES = 7e8, 1.7e9, 4.1e9
 
 
 def _ax6(path: Path, days: int) -> None:
@@ -47,20 +41,10 @@ def _long_table(path: Path, hours: int, spelling: str) -> None:
             )
 
 
-def _cost(work: str, *arguments: object) -> Cost:
-    """The cost of a run that starts just after enough memory for the `work` was used and freed.
-
-    A virtual machine gives idle memory back to its host, and getting it again can take 5 s a gigabyte. That
-    would be charged to whichever run needs more than the one before it freed, also for the files it writes.
-    """
-    python_cost("-c", f"import numpy; numpy.ones({int(_READY_BYTES[work])}, 'u1')")
-    return python_cost(*arguments)
-
-
 def _ax6_costs(paths: Sequence[Path]) -> Iterator[tuple[str, list[Cost]]]:
     """Each command's cost on each file. The files follow each other at once, as a computer's speed drifts."""
     studies = [path.with_name(f"study-{at}") for at, path in enumerate(paths)]
-    for name in _COMMANDS:
+    for name, written_share in _WRITTEN_SHARES.items():
         costs = []
         for path, study in zip(paths, studies, strict=True):
             arguments = {
@@ -69,7 +53,9 @@ def _ax6_costs(paths: Sequence[Path]) -> Iterator[tuple[str, list[Cost]]]:
                 "summary": ("last", "--json", "--study", study),
                 "report": ("last", "--out", path.with_name("report.html"), "--study", study),
             }
-            costs.append(_cost(name, "-m", "micromove", name, *arguments[name]))
+            costs.append(
+                writer_cost(written_share * path.stat().st_size, "-m", "micromove", name, *arguments[name])
+            )
         yield name, costs
     for study in studies:
         shutil.rmtree(study)
@@ -99,9 +85,9 @@ def _ax6_figures(scratch: Path) -> Iterator[tuple[str, bool]]:
     peers, tries = [], []
     for _ in range(_TRIES):
         bare_read = "import actfast, sys; actfast.read(sys.argv[1])"
-        peers.append(_cost("actfast", "-c", bare_read, short))
+        peers.append(reader_cost(_ACTFAST_BYTES, "-c", bare_read, short))
         tries.append(dict(_ax6_costs([short, long, short])))
-    for name in _COMMANDS:
+    for name in _WRITTEN_SHARES:
         before, during, after = zip(*(costs[name] for costs in tries), strict=True)
         week, fortnight = _mean(before + after), _mean(during)
         yield f"{name}, 7 days of AX6: {week} (under 1000)", week.memory_bytes < _GIGABYTE
@@ -127,8 +113,8 @@ def _text_figure(scratch: Path, spelling: str) -> tuple[str, bool]:
     options = ("--participant", "synthetic", "--gyro-unit", "deg/s", "--study", study)
     peers, costs = [], []
     for _ in range(_TRIES):
-        peers.append(_cost("pandas", "-c", bare_read, path))
-        costs.append(_cost("import", "-m", "micromove", "import", path, *options))
+        peers.append(reader_cost(_PANDAS_BYTES, "-c", bare_read, path))
+        costs.append(writer_cost(_TEXT_WRITTEN_BYTES, "-m", "micromove", "import", path, *options))
         shutil.rmtree(study)
     cost = _mean(costs)
     words, is_met = _beside(cost, _mean(peers), "pandas.read_csv", 2.5)

@@ -31,6 +31,8 @@ class Block:
     """Whole lines of delimited text, whose header has `width` cells."""
 
     def __init__(self, text: str, delimiter: str, width: int) -> None:
+        # Arrow is loaded here, since the thread that calls `parse` may not live as long as the library.
+        self._arrow, self._csv = import_module("pyarrow"), import_module("pyarrow.csv")
         self._data = (text if text.endswith(("\n", "\r")) else text + "\n").encode()
         self._delimiter, self._width = delimiter, width
         codes = np.frombuffer(self._data, np.uint8)
@@ -88,7 +90,7 @@ class Block:
         )
 
     def _table(self, numbers: list[int], texts: list[int], decimal_mark: str) -> Any:
-        pyarrow, csv = import_module("pyarrow"), import_module("pyarrow.csv")
+        pyarrow, csv = self._arrow, self._csv
         first = next(re.finditer(rb"[^\r\n]+", self._data))[0].decode()
         ends_open = first.count(self._delimiter) == self._width and first.endswith(self._delimiter)
         types = {str(at): pyarrow.float64() for at in numbers} | {str(at): pyarrow.string() for at in texts}
