@@ -7,7 +7,6 @@ synthetic.
 """
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -49,11 +48,13 @@ def _minute(folder: Path) -> list[bytes]:
         return [row[0] for row in study.database.rows("SELECT data FROM blocks ORDER BY sequence")][1:-2]
 
 
-def _store_day(folder: Path, units: list[Unit], minute: list[bytes], day: int, midnight_s: float) -> float:
-    """Return the processor's seconds for storing one day, which leave out the disk's changing speed."""
+def _store_day(
+    folder: Path, units: list[Unit], minute: list[bytes], day: int, midnight_s: float
+) -> Iterator[float]:
+    """Store one day, and give each visit's processor seconds, which leave out the disk's changing speed."""
     first = blocks.decode_block(minute[0])[0]
     block_us = first.samples * first.period_ns // 1000
-    count, now_s, spent_s = _WORN_S * 10**6 // block_us, 0.0, 0.0
+    count, now_s = _WORN_S * 10**6 // block_us, 0.0
     morning_us = (day * 24 + 6) * 3600 * 10**6
     with Study(folder) as study:
         clock = HostClock(lambda: now_s, midnight_s, os_boot="benchmark", zone="UTC")
@@ -64,6 +65,7 @@ def _store_day(folder: Path, units: list[Unit], minute: list[bytes], day: int, m
             now_s = now_us / 1e6 + 5
             times_us = [now_us + 50_000 * at for at in range(_READINGS)]
             readings = [Exchange(us / 1e6 - 0.002, us, us, us / 1e6 + 0.002) for us in times_us]
+            spent_s = 0.0
             for unit in units:
                 delivery = [
                     _moved(minute[at % len(minute)], unit, day * count + at, at, morning_us + at * block_us)
@@ -75,7 +77,7 @@ def _store_day(folder: Path, units: list[Unit], minute: list[bytes], day: int, m
                     sessions = {session for block in delivery if (session := recordings.add_block(block))}
                     count_overruns_as_wear(study.database, sessions)
                 spent_s += time.process_time() - began_s
-    return spent_s
+            yield spent_s
 
 
 def _moved(data: bytes, unit: Unit, sequence: int, number: int, anchor_us: int) -> bytes:
@@ -95,21 +97,22 @@ def figures() -> Iterator[tuple[str, bool]]:
     units = [Unit.new("synthetic", site, all_day=all_day) for site in _SITES]
     with tempfile.TemporaryDirectory() as scratch:
         minute, new, old = _minute(Path(scratch, "minute")), Path(scratch, "new"), Path(scratch, "old")
-        with Study(old) as study:
-            for unit in units:
-                enrol(study.database, unit, virtual=True, since_utc_s=midnight.timestamp())
-        stored_s = []
-        for day in range(_DAYS + 1):
-            stored_s.append(_store_day(old, units, minute, day, midnight.timestamp()))
-            if day == 0:
-                shutil.copytree(old, new)
-        times_s = {"storing the day's blocks": (stored_s[0], stored_s[-1])}
+        for folder in (new, old):
+            with Study(folder) as study:
+                for unit in units:
+                    enrol(study.database, unit, virtual=True, since_utc_s=midnight.timestamp())
+        for day in range(_DAYS):
+            list(_store_day(old, units, minute, day, midnight.timestamp()))
+        # The two studies take turns, here visit by visit, so that a busy computer slows both.
+        first = _store_day(new, units, minute, 0, midnight.timestamp())
+        last = _store_day(old, units, minute, _DAYS, midnight.timestamp())
+        on_first_s, on_last_s = zip(*zip(first, last, strict=True), strict=True)
+        times_s = {"storing the day's blocks": (sum(on_first_s), sum(on_last_s))}
         for name, arguments in (
             ("sessions --days", ("sessions", "--days")),
             ("the day's summary", ("summary", "last", "--json")),
             ("collect", ("collect", "--rig", len(units), "--rig-speed", 1000)),
         ):
-            # The two take turns, so that a busy computer slows both.
             tries = [[_processor_s(*arguments, "--study", one) for one in (new, old)] for _ in range(_TRIES)]
             times_s[name] = (min(pair[0] for pair in tries), min(pair[1] for pair in tries))
     for name, (first_s, last_s) in times_s.items():
